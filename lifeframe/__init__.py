@@ -1,0 +1,1 @@
+"""Lifetime distributions from small, censored samples."""

@@ -1,0 +1,54 @@
+"""The errors and the warning that lifeframe raises. A message names the cause, the place and what to do next."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class LifeframeError(Exception):
+    """Base of every error that lifeframe raises on purpose."""
+
+
+class DataError(LifeframeError):
+    """The table or file holds something that cannot be used."""
+
+
+class FormulaError(LifeframeError):
+    """The formula cannot be read, or does not fit the table."""
+
+
+class SpecError(LifeframeError):
+    """A part or an option is unknown, malformed or out of range."""
+
+
+class NoEstimateError(LifeframeError):
+    """The data and the model determine no estimate."""
+
+
+class PluginError(LifeframeError):
+    """Code inside a plugin raised an exception."""
+
+
+class LifeframeWarning(UserWarning):
+    """A result needs care, or part of it is missing."""
+
+
+def warn(message: str) -> None:
+    """Issue a `LifeframeWarning` that points at the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lifeframe"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, LifeframeWarning, stacklevel=level)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the `known` names, or lists them when none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=3)
+    if near:
+        return f"Did you mean {' or '.join(repr(by_folded[name]) for name in near)}?"
+    names = list(by_folded.values())
+    if not names:
+        return "There are none."
+    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."

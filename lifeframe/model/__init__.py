@@ -1,0 +1,1 @@
+"""The sample, and the contracts that plugins fulfil."""

@@ -1,0 +1,1 @@
+"""Batched numerical methods. Arrays only: nothing here knows about lifetimes."""

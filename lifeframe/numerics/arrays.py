@@ -1,0 +1,57 @@
+"""Array types, and small helpers for arrays whose first axis is a batch."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Values: TypeAlias = Any
+"""A number or an array; whatever broadcasts."""
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Let infinities and NaN arise without NumPy's warnings; the decorated code must deal with them."""
+
+    @functools.wraps(function)
+    def quietly(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return quietly
+
+
+def lead(values: Values, ndim: int) -> Values:
+    """Append axes so that a per-sample array broadcasts against one with `ndim` axes. Numbers pass through."""
+    if isinstance(values, np.ndarray) and 0 < values.ndim < ndim:
+        return values.reshape(values.shape + (1,) * (ndim - values.ndim))
+    return values
+
+
+def pick(values: Values, rows: Array | slice) -> Values:
+    """The given samples of a per-sample array. Numbers pass through."""
+    return values[rows] if isinstance(values, np.ndarray) and values.ndim else values
+
+
+def chunks(count: int, cost: float, budget: float = 2**18) -> Iterator[slice]:
+    """Cut `count` items, of `cost` numbers each, into slices of about `budget` numbers."""
+    step = max(1, int(budget // max(cost, 1)))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+
+
+def log1mexp(x: Values) -> Values:
+    """ln(1 - exp(x)) for x <= 0, accurate at both ends."""
+    return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def logsumexp(x: Array, axis: int = -1) -> Values:
+    """ln Σ exp(x). SciPy's costs ten times as much on small arrays."""
+    top = x.max(axis=axis, keepdims=True)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.log(np.exp(x - top).sum(axis=axis)) + top.squeeze(axis)

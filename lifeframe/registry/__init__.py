@@ -1,0 +1,1 @@
+"""Plugin discovery, and the grammar that names a part."""

@@ -1,0 +1,1 @@
+"""What a user gets back: fits, tables, plots, reports and saved files."""
