@@ -1,0 +1,130 @@
+"""A caller's table as a formula sees it: columns found by name and copied once, rows named for messages."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifeframe.data.formula.values import Value, from_column, listing
+from lifeframe.errors import DataError, FormulaError, LifeframeError, suggest
+from lifeframe.numerics.arrays import Array
+
+
+def fold(name: str) -> str:
+    """A name without its letter case and outer spaces."""
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def _name(key: object) -> str:
+    return ".".join(str(part) for part in key if part != "") if isinstance(key, tuple) else str(key)
+
+
+class Columns:
+    """The columns of one table. Every column that is read is copied, and `copies` keeps those copies."""
+
+    def __init__(self, data: "pd.DataFrame | pd.Series[Any]", absent: type[LifeframeError] = FormulaError) -> None:
+        if isinstance(data, pd.Series):
+            self._keys: list[Any] = ["time" if data.name is None else data.name]
+        elif isinstance(data, pd.DataFrame):
+            self._keys = data.columns.tolist()
+        else:
+            raise DataError(f"The data must be a pandas DataFrame or Series, not {type(data).__name__}.")
+        self._data = data
+        self._absent = absent
+        self._values: dict[str, Value] = {}
+        self.names = [key if type(key) is str else _name(key) for key in self._keys]
+        self.index = data.index.copy()
+        self.size = len(self.index)
+        self.copies: dict[str, Any] = {}
+
+    @classmethod
+    def of_newdata(cls, newdata: "pd.DataFrame | Mapping[Any, Any]") -> "Columns":
+        """The conditions to predict at: a table, one of its rows, or a mapping of names to values or lists."""
+        try:
+            if isinstance(newdata, Mapping | pd.Series):
+                entries = dict(newdata.items())
+                single = all(np.ndim(entry) == 0 for entry in entries.values())
+                newdata = pd.DataFrame(entries, index=[0] if single else None)
+        except (ValueError, TypeError) as error:
+            raise DataError(f"newdata is not a table ({error}). Give each column one value, or equally many.") from None
+        if not isinstance(newdata, pd.DataFrame):
+            raise DataError(f"newdata must be a DataFrame or a dict of columns, not {type(newdata).__name__}.")
+        if not len(newdata):
+            raise DataError("newdata has no rows. Give one row for each condition to predict at.")
+        return cls(newdata, DataError)
+
+    def match(self, name: str) -> str | None:
+        """The column of that name, or else the only one that differs from it just in case."""
+        if name in self.names:
+            return name
+        folded = fold(name)
+        fits = list(dict.fromkeys(other for other in self.names if fold(other) == folded))
+        if len(fits) > 1:
+            raise self._absent(f"{name!r} fits the columns {listing([repr(fit) for fit in fits])}. Write one exactly.")
+        return fits[0] if fits else None
+
+    def find(self, name: str) -> str:
+        """Like `match`, but a name that fits no column is an error."""
+        found = self.match(name)
+        if found is not None:
+            return found
+        where = "The table" if self._absent is FormulaError else "newdata"
+        remedy = "It is in the index: call reset_index() first." if name in self.index.names else None
+        raise self._absent(f"{where} has no column {name!r}. {remedy or suggest(name, self.names)}")
+
+    def add(self, name: str, column: Any) -> str:
+        """Take in an array as one more column, and give the unused name that it got."""
+        taken = {fold(other) for other in self.names}
+        while name in taken:
+            name += "_"
+        self.names.append(name)
+        self.copies[name] = column
+        return name
+
+    def raw(self, name: str) -> Any:
+        """A private copy of a column, as a NumPy or pandas array."""
+        if name not in self.copies:
+            if self.names.count(name) > 1:
+                raise DataError(f"The table has {self.names.count(name)} columns named {name!r}. Rename or drop some.")
+            self.copies[name] = copy_of(self.series(self.names.index(name)))
+        return self.copies[name]
+
+    def series(self, place: int) -> "pd.Series[Any]":
+        """The caller's own column at a position. It must not be kept or changed."""
+        if isinstance(self._data, pd.Series):
+            return self._data
+        key = self._keys[place]
+        found = self._data[key] if type(key) is str else None  # a third of the time that iloc takes
+        return found if isinstance(found, pd.Series) else self._data.iloc[:, place]
+
+    def value(self, name: str) -> Value:
+        """What a column holds."""
+        if name not in self._values:
+            self._values[name] = from_column(self.raw(name), name)
+        return self._values[name]
+
+    def rows(self, places: Array) -> str:
+        """Name rows by their labels: "row 7", "rows 7, 9", "the row on line 8"."""
+        shown = self.index[places[:5]].tolist()
+        labels = listing([repr(each) if isinstance(each, str) else str(each) for each in shown])
+        if len(places) > len(shown):
+            labels += f" and {len(places) - len(shown):,} more"
+        plural = "s" * (len(places) > 1)
+        text = f"the row{plural} on line{plural} {labels}" if self.index.name == "line" else f"row{plural} {labels}"
+        if not self.index.is_unique:
+            text += f" (at position {places[0]}, counting from 0)"
+        return text if self._absent is FormulaError else f"{text} of newdata"
+
+    def refuse(self, bad: Array, problem: str, remedy: str, shown: Array | None = None) -> None:
+        """Raise for the rows marked `bad`, if there are any, showing the first one's value."""
+        if bad.any():
+            places = np.flatnonzero(bad)
+            value = "" if shown is None else f" ({shown[places[0]]:g})"
+            raise DataError(f"{problem}{value} in {self.rows(places)}. {remedy}")
+
+
+def copy_of(series: "pd.Series[Any]") -> Any:
+    """The values of a series, sharing no memory with it."""
+    return series.values.copy() if isinstance(series.dtype, np.dtype) else series.array.copy()

@@ -1,0 +1,104 @@
+"""The value of an expression on a table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lifeframe.data.formula import operators
+from lifeframe.data.formula.functions import FUNCTIONS, Call, constants
+from lifeframe.data.formula.scope import Scope
+from lifeframe.data.formula.syntax import Node, bind
+from lifeframe.data.formula.values import Value, label
+from lifeframe.errors import FormulaError, suggest
+from lifeframe.numerics.arrays import Array
+
+# A column of the same name comes first, as in R.
+BUILT_IN = {"pi": np.pi, "T": True, "F": False}
+_ADVICE = {
+    "Surv": "It must be the whole left side.",
+    "Progressive": "It must be the whole left side.",
+    "offset": "It must be a term of its own on the right side.",
+    "c": "A list belongs after %in%, or in levels=, labels= or breaks=.",
+    "strata": "Fit each stratum on its own with by=.",
+    **dict.fromkeys(("cluster", "frailty"), "Units are taken to be independent; add the grouping with factor()."),
+    **dict.fromkeys(("ns", "bs", "pspline"), "Use poly(), or compute the spline's columns beforehand."),
+}
+
+
+def evaluate(scope: Scope, node: Node) -> Value:
+    """The value of any expression."""
+    if node.kind == "name":
+        if node.value in BUILT_IN and scope.learn(node, lambda: _is_built_in(scope, node.value)):
+            return _literal(BUILT_IN[node.value])
+        return scope.columns.value(scope.columns.find(node.value))
+    if node.kind == "literal":
+        return _literal(node.value)
+    if node.kind == "chain":
+        return _chain(scope, node)
+    if node.kind == "prefix":
+        value = scope.number(evaluate(scope, node.operands[0]), node.operands[0])
+        if node.value == "!":
+            return operators.logical(value.data == 0, value.missing)
+        return value._replace(data=-value.data) if node.value == "-" else value
+    if node.kind == "dot":
+        raise FormulaError("A dot stands for all other columns only as a term of the right side. Name a column here.")
+    if node.value not in FUNCTIONS:
+        advice = _ADVICE.get(node.value) or suggest(node.value, [*FUNCTIONS, "Surv", "Progressive", "offset"])
+        if any(name.startswith(node.value) and "(" in name for name in scope.columns.names):
+            advice = f"If it is a column, put its name in backticks: `{node.text}`."
+        raise FormulaError(f"A formula cannot call {node.value}() here. {advice}")
+    body, parameters, required = FUNCTIONS[node.value]
+    return body(Call(scope, node, bind(node, parameters, required), evaluate))
+
+
+def _is_built_in(scope: Scope, name: str) -> bool:
+    return name not in scope.columns.names
+
+
+def _literal(item: float | bool | str | None) -> Value:
+    if isinstance(item, str):
+        return Value("text", np.float64(0), (item,))
+    return Value("logical" if isinstance(item, bool) else "number", np.float64(np.nan if item is None else item))
+
+
+def _chain(scope: Scope, node: Node) -> Value:
+    source = node.operands[0]
+    value = evaluate(scope, source)
+    for operator, operand in zip(node.value, node.operands[1:], strict=True):
+        if operator == "%in%":
+            value = operators.among(scope, value, [label(item) for item in constants(operand)], source)
+        else:
+            value = operators.apply(scope, operator, value, evaluate(scope, operand), (source, operand))
+        source = replace(source, text=f"{source.text} {operator} {operand.text}")
+    return value
+
+
+def observe(scope: Scope, node: Node) -> tuple[Value, Array]:
+    """An expression's value in every row, and the rows where it is missing.
+
+    A NaN that no empty cell explains, as from the logarithm of a negative number, is an error and not a gap.
+    """
+    value = evaluate(scope, node)
+    if not value.data.ndim:
+        value = value._replace(data=scope.spread(value.data))
+    missing = value.missing
+    if node.kind != "name" and missing.any() and not any(_makes_gaps(part) for part in node.walk()):
+        undefined = missing.copy()
+        for name in map(scope.columns.match, node.names):
+            if name in scope.columns.copies:
+                undefined &= ~scope.columns.value(name).missing
+        scope.columns.refuse(undefined, f"{node.text} is undefined", "Correct the data, or change the expression.")
+    return value, missing
+
+
+def _makes_gaps(node: Node) -> bool:
+    chooses_levels = node.calls("cut", "factor", "ordered") and len(node.operands) > 1
+    return chooses_levels or (node.kind == "literal" and node.value is None)
+
+
+def require(scope: Scope, node: Node) -> Value:
+    """The value of an expression without which a row cannot be used. Its gaps are recorded in the scope."""
+    value, missing = observe(scope, node)
+    if missing.any():
+        scope.gaps[node.text] = missing
+    return value

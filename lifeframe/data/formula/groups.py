@@ -1,0 +1,53 @@
+"""The groups of `by=`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifeframe.data.formula.design import Kept
+from lifeframe.data.formula.scope import Scope
+from lifeframe.data.formula.values import listing
+from lifeframe.errors import DataError
+from lifeframe.numerics.arrays import Array
+
+Key = tuple[Array, "pd.Index[Any]"]
+"""A column's sorted distinct values, after each row's position among them (-1 for none)."""
+
+
+def read_key(scope: Scope, name: str) -> Key:
+    """Read one grouping column. Rows without a key are recorded as gaps."""
+    try:
+        codes, distinct = pd.factorize(scope.columns.raw(name), sort=True)
+    except (TypeError, NotImplementedError):
+        raise DataError(f"The values of {name!r} cannot be sorted into groups. Convert them to text.") from None
+    keys = pd.Index(distinct, name=name, tupleize_cols=False)
+    if keys.dtype.kind in "OU":
+        blank = [isinstance(key, str) and not key.strip() for key in keys.tolist()]
+        codes = np.where(np.array([*blank, True])[codes], -1, codes)
+    if (missing := codes < 0).any():
+        scope.gaps[name] = missing
+    return codes, keys
+
+
+def number_groups(scope: Scope, keys: list[Key], kept: Kept) -> tuple["pd.Index[Any]", Array]:
+    """The sorted groups that have rows, and the group of each kept row."""
+    codes, count = keys[0][0], len(keys[0][1])
+    for more, distinct in keys[1:]:
+        whole = (codes >= 0) & (more >= 0)
+        renumbered, seen = pd.factorize((codes * len(distinct) + more)[whole], sort=True)
+        codes, count = np.full(len(codes), -1), len(seen)
+        codes[whole] = renumbered
+    example = np.full(count + 1, -1)
+    example[codes] = np.arange(len(codes))  # rows without a key land in the spare last place
+    example = example[:-1]
+    present = np.bincount(codes[kept], minlength=count) > 0
+
+    def index(rows: Array) -> "pd.Index[Any]":
+        levels = [distinct.take(places[rows]) for places, distinct in keys]
+        return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+
+    if (lost := ~present & (example >= 0)).any():
+        names = listing([str(key) for key in index(example[lost]).tolist()])
+        scope.warnings.append(f"Groups with no usable row are left out: {names}.")
+    return index(example[present]), (np.cumsum(present) - 1)[codes[kept]]

@@ -1,0 +1,137 @@
+"""What a column or an expression holds, whatever dtype pandas kept it in."""
+
+import datetime
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lifeframe.errors import DataError
+from lifeframe.numerics.arrays import Array, Values
+
+SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
+
+
+class Value(NamedTuple):
+    """One entry per row, or a single one for all rows. `data` is floating point, with NaN for missing:
+
+    number    the numbers; a duration also has its `unit`
+    logical   0 or 1
+    text      positions in `levels`, which are in no particular order
+    factor    positions in `levels`, the first of which is the reference
+    matrix    numbers with the axes (column, row)
+    date      the exception: datetime64, in UTC when there is a time `zone`
+    """
+
+    kind: str
+    data: Values
+    levels: tuple[str, ...] = ()
+    ordered: bool = False
+    unit: str | None = None
+    zone: Any = None
+
+    @property
+    def missing(self) -> Values:
+        """Which rows have no value."""
+        gaps = np.isnan(self.data)
+        return gaps.any(axis=0) if self.kind == "matrix" else gaps
+
+    def by_level(self, entries: Sequence[float] | Array) -> Values:
+        """For each row, the entry at its level's position."""
+        codes = np.where(np.isnan(self.data), -1, self.data).astype(np.intp)
+        return np.append(np.asarray(entries, dtype=float), np.nan)[codes]
+
+    def recoded(self, levels: Iterable[str], ordered: bool = False) -> "Value":
+        """A factor with exactly these levels. Rows at any other level become missing."""
+        places = {level: place for place, level in enumerate(dict.fromkeys(levels))}
+        codes = self.by_level([places.get(level, np.nan) for level in self.levels])
+        return Value("factor", codes, tuple(places), ordered)
+
+    def converted(self, unit: str) -> "Value":
+        """A duration in another unit."""
+        if self.unit is None or self.unit == unit:
+            return self
+        return Value("number", self.data * SECONDS[self.unit] / SECONDS[unit], unit=unit)
+
+
+def label(item: object) -> str:
+    """The name of a level. As in R, 180 and 180.0 are one level, and so are numbers that agree to 15 digits."""
+    if isinstance(item, float | np.floating):
+        return str(int(item)) if float(item).is_integer() and abs(item) < 1e18 else f"{item:.15g}"
+    if isinstance(item, datetime.datetime | np.datetime64):
+        return str(pd.Timestamp(item)).removesuffix(" 00:00:00")
+    return str(item)
+
+
+def listing(items: Sequence[str], most: int = 8) -> str:
+    """The first few items, for a message."""
+    shown = ", ".join(item if len(item) <= 60 else item[:57] + "..." for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def read_numbers(texts: Sequence[str]) -> Array:
+    """The number that each text spells, or NaN."""
+
+    def number(text: str) -> float:
+        try:
+            return np.nan if "_" in text else float(text)
+        except ValueError:
+            return np.nan
+
+    return np.array([number(text) for text in texts], dtype=float)
+
+
+def labelled(kind: str, codes: Values, items: Iterable[object], ordered: bool = False) -> Value:
+    """Text or a factor from codes into `items`, with -1 for missing. Blank text is missing too."""
+    names = tuple(label(item) for item in items)
+    value = Value(kind, np.where(codes < 0, np.nan, codes), names, ordered)
+    kept = dict.fromkeys(name for name in names if name.strip())
+    return value if len(kept) == len(names) else value.recoded(kept, ordered)._replace(kind=kind)
+
+
+def from_column(column: Any, name: str) -> Value:
+    """Read a NumPy array or a pandas extension array."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return labelled("factor", column.codes, dtype.categories, bool(dtype.ordered))
+    if dtype.kind in "biuf":
+        plain = isinstance(column, np.ndarray)
+        data = column.astype(float, copy=False) if plain else column.to_numpy(dtype=float, na_value=np.nan)
+        return Value("logical" if dtype.kind == "b" else "number", data)
+    if dtype.kind in "mM":
+        boxed = column.to_numpy(dtype=object, na_value=pd.NaT) if isinstance(dtype, pd.ArrowDtype) else column
+        return _temporal(boxed, dtype.kind == "M", name)
+    if isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype):
+        return labelled("factor", *pd.factorize(column, sort=True))
+    try:
+        codes, distinct = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise DataError(f"Column {name!r} holds lists or other containers. Put one value in each cell.") from None
+    items = list(distinct)
+    types = set(map(type, items))
+    if dtype.kind == "c" or complex in types:
+        raise DataError(f"Column {name!r} holds complex numbers. Give their real part or their modulus.")
+    if items and all(issubclass(each, datetime.date | np.datetime64) for each in types):
+        value = _temporal(items, True, name)
+    elif items and all(issubclass(each, datetime.timedelta | np.timedelta64) for each in types):
+        value = _temporal(items, False, name)
+    elif items and types <= {bool, np.bool_}:
+        value = Value("logical", np.array(items, dtype=float))
+    elif all(issubclass(each, numbers.Number) for each in types):
+        value = Value("number", np.array(items, dtype=float))
+    else:
+        return labelled("text", codes, items)
+    gap = np.array(["NaT" if value.kind == "date" else np.nan], dtype=value.data.dtype)
+    return value._replace(data=np.append(value.data, gap)[codes])
+
+
+def _temporal(items: Any, dates: bool, name: str) -> Value:
+    try:
+        if not dates:
+            return Value("number", pd.to_timedelta(items).to_numpy() / np.timedelta64(1, "D"), unit="days")
+        stamps = pd.DatetimeIndex(pd.to_datetime(items))
+    except (ValueError, TypeError, OverflowError) as error:
+        raise DataError(f"Column {name!r} cannot be read as times ({error}). Convert it with pandas first.") from None
+    return Value("date", (stamps if stamps.tz is None else stamps.tz_convert(None)).to_numpy(), zone=stamps.tz)
