@@ -94,7 +94,7 @@ def build_frame(
     left, right = parse(formula)
 
     response = read_response(scope, left)
-    terms = _terms(columns, left, right, taken)
+    terms = _terms(scope, left, right, taken)
     values, offset = read_variables(scope, terms), read_offset(scope, terms)
     weight = np.ones(columns.size) if weights is None else _read_weights(scope, weights)
     keys = [read_key(scope, name) for name in by]
@@ -153,10 +153,11 @@ def _columns_in(columns: Columns, nodes: Sequence[Node]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found for found in map(columns.match, names) if found is not None))
 
 
-def _terms(columns: Columns, left: Node, right: Node, taken: set[str]) -> Terms:
+def _terms(scope: Scope, left: Node, right: Node, taken: set[str]) -> Terms:
     if right.kind == "literal" and right.value == 1:
         return _INTERCEPT_ONLY
-    terms = expand(right, columns, taken.union(_columns_in(columns, [left])))
+    columns = scope.columns
+    terms = expand(right, scope, taken.union(_columns_in(columns, [left])))
     if left.kind == "name" and Node("name", columns.match(left.value)) in terms.variables:
         raise FormulaError(f"{left.text} is on both sides of the formula. Take it off the right side.")
     return terms

@@ -1,15 +1,19 @@
 """How factors become columns."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lifeframe.data.formula import limits
 from lifeframe.data.formula.polynomials import Polynomials
 from lifeframe.data.formula.syntax import Node
+from lifeframe.errors import FormulaError
 from lifeframe.numerics.arrays import Array
 
+_Terms = tuple[tuple[int, ...], ...]
 Block = tuple[tuple[int, bool], ...]
 """Adjacent columns of a design: the variables multiplied, each with whether it gives up its reference level."""
 
@@ -47,13 +51,43 @@ class Variable(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def blocks(terms: tuple[tuple[int, ...], ...], factors: frozenset[int], intercept: bool) -> tuple[Block, ...]:
-    """Decide where a factor needs a column for every level, and where earlier terms already span one of them."""
-    present = {*terms, ()} if intercept else set(terms)
-    if all(tuple(v for v in term if v != factor) in present for term in terms for factor in factors.intersection(term)):
-        return tuple(tuple((variable, True) for variable in term) for term in terms)
+def blocks(terms: _Terms, factors: frozenset[int], intercept: bool) -> tuple[Block, ...]:
+    """Decide where a factor has a column for every level: as R does, unless R's columns would be collinear."""
+    coded = _as_in_r(terms, factors, intercept)
+    spanned = [()] * intercept + [effect for block in coded for effect in _effects(block, factors)]
+    if len(set(spanned)) == len(spanned):
+        return coded
+    wanted = {effect for term in terms for effect in _effects(tuple((v, False) for v in term), factors)}
+    if len(wanted) > limits.COLUMNS:
+        raise FormulaError(f"The interactions need more than the limit of {limits.COLUMNS:,} columns. Cross fewer.")
+    return _of_full_rank(terms, factors, intercept)
 
-    import formulaic
+
+def _as_in_r(terms: _Terms, factors: frozenset[int], intercept: bool) -> tuple[Block, ...]:
+    """A factor gives up a level where the rest of its term lies within an earlier term."""
+    earlier: list[set[int]] = [set()]
+    coded = []
+    for term in terms:
+        block = []
+        for variable in term:
+            rest = set(term) - {variable}
+            reduced = variable not in factors or any(rest <= other for other in earlier)
+            if variable in factors and reduced and not intercept:
+                reduced, intercept = False, True  # this factor's levels stand in for the intercept
+            block.append((variable, reduced))
+        coded.append(tuple(block))
+        earlier.append(set(term))
+    return tuple(coded)
+
+
+def _effects(block: Block, factors: frozenset[int]) -> list[tuple[int, ...]]:
+    """The pure effects that a block spans: a factor with all its levels is its contrasts plus a constant."""
+    choices = [[(v,)] if reduced or v not in factors else [(v,), ()] for v, reduced in block]
+    return [tuple(itertools.chain(*choice)) for choice in itertools.product(*choices)]
+
+
+def _of_full_rank(terms: _Terms, factors: frozenset[int], intercept: bool) -> tuple[Block, ...]:
+    import formulaic  # type: ignore[import-untyped]
 
     # formulaic evaluates what it is given, so it sees only placeholders: v0, v1, ... on a table of two rows.
     table = pd.DataFrame(
@@ -63,7 +97,7 @@ def blocks(terms: tuple[tuple[int, ...], ...], factors: frozenset[int], intercep
     matrix = formulaic.Formula(parts, _ordering="none").get_model_matrix(table, context={}, output="numpy")
     return tuple(
         tuple(sorted((int(part.factor.expr[1:]), part.reduced) for part in scoped.factors))
-        for entry in matrix.model_spec.structure  # type: ignore[union-attr]
+        for entry in matrix.model_spec.structure
         for scoped in entry.scoped_terms
         if scoped.factors
     )

@@ -25,9 +25,11 @@ Kept = Array | slice
 
 def read_variables(scope: Scope, terms: Terms) -> list[Value]:
     """Each variable's value in every row of the table."""
-    values = []
+    values, width = [], 0
     for node in terms.variables:
         value = require(scope, node)
+        width += len(np.atleast_2d(value.data))
+        _check_size(width, scope.columns.size)
         if value.kind == "text" and node.kind == "name":
             _question_numbers_in_text(scope, value, node)
         values.append(value)
@@ -131,7 +133,6 @@ class Design:
         learnt = [_learn_variable(scope, *pair, kept) for pair in zip(terms.variables, values, strict=True)]
         variables, data = tuple(variable for variable, _ in learnt), [entries for _, entries in learnt]
         rows = data[0].shape[-1] if data else 1
-        _check_size(_width(variables, blocks(terms.terms, frozenset(), True)), rows)
         parts = blocks(terms.terms, frozenset(v for v, each in enumerate(variables) if each.levels), terms.intercept)
         _check_size(_width(variables, parts) + terms.intercept, rows)
         names = ["Intercept"] * terms.intercept

@@ -39,7 +39,7 @@ def refuse_collinear(design: Design, scaled: Array) -> None:
     names, rows = design.names[design.terms.intercept :], scaled.shape[1]
     if len(design.names) <= rows and np.linalg.eigvalsh(scaled @ scaled.T)[0] > 1e-8:
         return  # the cross products settle all but the close cases, at a fraction of the cost of QR
-    triangle = np.linalg.qr(scaled.T, mode="r")
+    triangle = np.asarray(np.linalg.qr(scaled.T, mode="r"))
     # 1e-7 is R's tolerance. Columns that could not be centred lie closer together without being dependent.
     dependent = np.flatnonzero(abs(np.diag(triangle)) < (1e-7 if design.terms.intercept else 1e-11))
     if not len(dependent) and len(design.names) <= rows:

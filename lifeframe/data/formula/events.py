@@ -22,7 +22,7 @@ OUTCOMES = _vocabulary(
     "surviving survivor unfailed notfailed",
 )
 # T and F are left out: F would mean a failure beside S, and the opposite beside T.
-_ANSWERS = _vocabulary("true yes y", "false no n")
+ANSWERS = _vocabulary("true yes y", "false no n")
 
 
 def word(text: str) -> str:
@@ -55,8 +55,8 @@ def read_events(scope: Scope, node: Node) -> Array:
             raise _unclear(scope, node, map(label, found[:1000]), ~np.isnan(codes) & ~failed & (codes != 0))
     if node.kind == "name" and suggests_censoring(node.value):
         scope.warnings.append(
-            f"{node.text} is read as the event: 1, true or yes is a failure. If it marks the censored units, write "
-            f"!{node.text} or a comparison; write {node.text} == 1 to keep this reading."
+            f"{node.text} is read as the event: 1, true or yes is a failure. It may mark the censored units "
+            f"instead: say which are failures, as in !{node.text} or {node.text} == 1."
         )
     return np.asarray(failed)
 
@@ -69,7 +69,7 @@ def _from_words(scope: Scope, value: Value, node: Node) -> Value:
     if not np.isnan(numbers).any():
         return Value("number", value.by_level(numbers))
     words = [word(level) for level in value.levels]
-    for kind, vocabulary in (("factor", OUTCOMES), ("logical", _ANSWERS)):
+    for kind, vocabulary in (("factor", OUTCOMES), ("logical", ANSWERS)):
         if vocabulary.keys() >= set(words):
             meanings = [
                 f"{level!r} is {'a failure' if vocabulary[each] else 'censored'}"
@@ -77,7 +77,7 @@ def _from_words(scope: Scope, value: Value, node: Node) -> Value:
             ]
             scope.notes.append(f"In {node.text}, {listing(meanings)}.")
             return Value(kind, value.by_level([vocabulary[each] for each in words]))
-    best = max((OUTCOMES, _ANSWERS, {"0": False, "1": True}), key=lambda known: sum(each in known for each in words))
+    best = max((OUTCOMES, ANSWERS, {"0": False, "1": True}), key=lambda known: sum(each in known for each in words))
     raise _unclear(scope, node, map(repr, value.levels), value.by_level([each not in best for each in words]) == 1)
 
 

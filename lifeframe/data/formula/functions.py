@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lifeframe.data.formula import limits, operators
 from lifeframe.data.formula.polynomials import Polynomials
@@ -94,9 +95,13 @@ def _elementwise(function: Callable[[Values], Values]) -> Function:
 
 def _summary(function: Callable[[Array], Any]) -> Function:
     def body(call: Call) -> Value:
-        if not call.option("na.rm", True) and call.scope.fitting and np.isnan(call.numbers()).any():
-            raise DataError(f"{call.node.text} is missing, as some of its values are. Leave na.rm out.")
-        return Value("number", call.scope.learn(call.node, lambda: np.float64(function(call.known(call.numbers())))))
+        def learn() -> np.float64:
+            x = call.numbers()
+            if not call.option("na.rm", True) and np.isnan(x).any():
+                raise DataError(f"{call.node.text} is missing, as some of its values are. Leave na.rm out.")
+            return np.float64(function(call.known(x)))
+
+        return Value("number", call.scope.learn(call.node, learn))
 
     return Function(body, ("x", "na.rm"))
 
@@ -114,7 +119,13 @@ def _round(call: Call) -> Value:
 
 
 def _extreme(function: np.ufunc, call: Call) -> Value:
-    values = [call.scope.number(call.value(name), node) for name, node in call.arguments.items()]
+    given = [(call.value(name), node) for name, node in call.arguments.items()]
+    if zones := [value.zone for value, _ in given if value.kind == "date"]:
+        if len({zone is None for zone in zones}) > 1:
+            raise DataError(f"Only some dates in {call.node.text} have a time zone. Give all of them one, or none.")
+        dates = [call.scope.date(value, node, zones[0]).data for value, node in given]
+        return Value("date", functools.reduce(function, dates), zone=zones[0])
+    values = [call.scope.number(value, node) for value, node in given]
     unit = next((value.unit for value in values if value.unit), None)
     parts = [(value.converted(unit) if unit else value).data for value in values]
     return Value("number", functools.reduce(function, parts), unit=unit)
@@ -154,6 +165,14 @@ def _as_numeric(call: Call) -> Value:
     if value.kind == "factor":
         call.scope.notes.append(f"{call.node.text} takes the levels' own values, where R would number them 1, 2, ...")
     return _in_units(call, call.scope.number(value, node))
+
+
+def _as_date(call: Call) -> Value:
+    value = call.scope.date(call.value(), call.arguments["x"])
+    stamps = value.data
+    if value.zone is not None:
+        stamps = pd.DatetimeIndex(call.scope.spread(stamps), tz="UTC").tz_convert(value.zone).tz_localize(None).values
+    return Value("date", stamps.astype("datetime64[D]").astype("datetime64[s]"))
 
 
 def _difftime(call: Call) -> Value:
@@ -228,7 +247,7 @@ def _cut(call: Call) -> Value:
         raise FormulaError(f"In {call.node.text}, list the distinct ends of the intervals, as in c(0, 10, Inf).")
     breaks.sort()
     form = "({},{}]" if right else "[{},{})"
-    names = call.labels("labels") or [form.format(label(a), label(b)) for a, b in itertools.pairwise(breaks)]
+    names = call.labels("labels") or [form.format(*map(label, ends)) for ends in itertools.pairwise(breaks)]
     if len(names) != len(breaks) - 1:
         raise FormulaError(f"{call.node.text} needs {len(breaks) - 1} labels, one for each interval.")
     codes = np.searchsorted(breaks, x, side="left" if right else "right") - 1
@@ -273,7 +292,7 @@ FUNCTIONS: dict[str, Function] = {
     "ifelse": Function(_ifelse, ("test", "yes", "no"), 3),
     "is.na": Function(lambda call: operators.logical(call.value().missing, False)),
     "as.numeric": Function(_as_numeric, ("x", "units")),
-    "as.Date": Function(lambda call: call.scope.date(call.value(), call.arguments["x"])),
+    "as.Date": Function(_as_date),
     "difftime": Function(_difftime, ("time1", "time2", "units"), 2),
     "scale": Function(_scale, ("x", "center", "scale")),
     "poly": Function(_poly, ("x", "degree", "raw")),

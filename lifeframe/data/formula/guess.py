@@ -1,12 +1,12 @@
 """A formula for a table that came without one. Where the columns leave doubt, it is proposed and not used."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from lifeframe.data.formula.columns import Columns, copy_of
-from lifeframe.data.formula.events import OUTCOMES, suggests_censoring, word
+from lifeframe.data.formula.events import ANSWERS, OUTCOMES, suggests_censoring, word
 from lifeframe.data.formula.syntax import quote
 from lifeframe.data.formula.values import Value, from_column, listing, read_numbers
 from lifeframe.errors import DataError, FormulaError
@@ -46,52 +46,80 @@ def _glimpse(columns: Columns, place: int) -> Value:
     return value._replace(kind="number") if numeric else value
 
 
+class _Roles:
+    """The columns that could play each part, judged by their names and first values."""
+
+    def __init__(self, values: dict[str, Value], weighted: bool) -> None:
+        parts = {name: _parts(name) for name in values}
+
+        def named(words: frozenset[str], among: Iterable[str]) -> list[str]:
+            return [name for name in among if parts[name] & words]
+
+        self.values = values
+        self.events = [name for name in named(_EVENT, values) if len(parts[name] - _FILLER) == 1]
+        self.censoring = [name for name in values if suggests_censoring(name) and not parts[name] & _TIME]
+        rest = [name for name in values if name not in self.events + self.censoring]
+        self.marks = [name for name in values if name not in self.events and _holds_outcomes(values[name])]
+        self.marks += [name for name in rest if _holds_answers(values[name])]
+        self.dates = [name for name in rest if values[name].kind == "date"]
+        labels = set(named(_LABEL, rest)) - set(named(_TIME, rest))
+        self.numeric = [name for name in rest if values[name].kind == "number" and name not in labels]
+        self.times = self.numeric
+        if len(self.numeric) > 1:
+            timely = [name for name in self.numeric if parts[name] & _TIME or values[name].unit]
+            self.times = [name for name in timely if not parts[name] & _ENTRY]
+        self.others = [name for name in self.numeric if name not in self.times]
+        if not named(_TIME, self.times):
+            # A column of text named as a time may be the real one, spoilt by units or words.
+            self.times = [name for name in named(_TIME, rest) if values[name].kind == "text"] + self.times
+        self.counts = [] if weighted else named(_COUNT, self.others)
+        self.removed = named(_REMOVED, self.others)
+        self.entries = named(_ENTRY, self.others)
+
+    def left_side(self) -> str:
+        time = quote((self.times or [name for name in self.numeric if name not in self.entries] or ["time"])[0])
+        if not self.numeric and len(self.dates) > 1:
+            time = f"{quote(self.dates[1])} - {quote(self.dates[0])}"
+        if self.removed:
+            return f"Progressive({time}, {quote(self.removed[0])})"
+        if self.events or self.marks:
+            event = quote((self.events + self.marks)[0])
+        elif self.censoring:
+            noes = [level for level in self.values[self.censoring[0]].levels if ANSWERS.get(word(level)) is False]
+            event = f"{quote(self.censoring[0])} == {repr(noes[0]) if noes else 0}"
+        else:
+            return time
+        return f"Surv({quote(self.entries[0])}, {time}, {event})" if self.entries else f"Surv({time}, {event})"
+
+    def doubt(self) -> str | None:
+        if len(self.times) != 1 or (self.others and not self.events and not self.censoring):
+            choices = listing(list(dict.fromkeys(self.times + self.numeric)))
+            return f"The times could be any of {choices}" if choices else "No column evidently holds the times"
+        if self.censoring and self.censoring[0] not in self.marks:
+            return f"Tools differ on whether 1 in {self.censoring[0]!r} marks a failure or a censored unit"
+        if len(self.events) > 1 or (self.marks and not self.events):
+            return f"The failures may be marked in {listing(self.events + self.marks)}"
+        if modifiers := self.counts + self.removed + self.entries:
+            return f"The column {modifiers[0]!r} may change what a row means"
+        return None
+
+
 def guess_formula(columns: Columns, taken: Collection[str], weighted: bool) -> tuple[str, list[str]]:
     """The evident formula for the columns not `taken`, and notes on it."""
     free = {name: place for place, name in enumerate(columns.names) if name not in taken}
     if len(free) == 1:
         return f"{quote(next(iter(free)))} ~ 1", []
-    values = {name: _glimpse(columns, place) for name, place in free.items()}
-    parts = {name: _parts(name) for name in free}
-    events = [name for name in free if len(parts[name] - _FILLER) == 1 and parts[name] - _FILLER <= _EVENT]
-    dates = [name for name in free if values[name].kind == "date"]
-    censoring = [name for name in free if suggests_censoring(name) and not parts[name] & _TIME]
-    numeric = [name for name in free if values[name].kind == "number" and name not in events + censoring]
-    numeric = [name for name in numeric if not parts[name] & _LABEL or parts[name] & _TIME]
-    entries = [name for name in numeric if parts[name] & _ENTRY]
-    times = [name for name in numeric if (parts[name] & _TIME or values[name].unit) and name not in entries]
-    times = times if len(numeric) > 1 else numeric
-    others = [name for name in numeric if name not in times]
-    counts = [name for name in others if parts[name] & _COUNT and not weighted]
-    removed = [name for name in others if parts[name] & _REMOVED]
-    entries = [name for name in entries if name in others]
-    outcomes = [name for name in free if name not in events and _holds_outcomes(values[name])]
+    roles = _Roles({name: _glimpse(columns, place) for name, place in free.items()}, weighted)
+    formula = f"{roles.left_side()} ~ 1"
+    if doubt := roles.doubt():
+        weights = f", with weights={roles.counts[0]!r} if that column counts units" if roles.counts else ""
+        raise FormulaError(f'{doubt}, so a formula is needed, such as "{formula}"{weights}.')
+    unused = [name for name in free if name not in roles.times + roles.events]
+    return formula, ["The formula was chosen from the columns" + (f"; it omits {listing(unused)}." if unused else ".")]
 
-    time = quote((times or [name for name in numeric if name not in entries] or numeric or ["time"])[0])
-    if not numeric and len(dates) > 1:
-        time = f"{quote(dates[1])} - {quote(dates[0])}"
-    event = quote((events + outcomes)[0]) if events or outcomes else f"{quote(censoring[0])} == 0" if censoring else ""
-    left = f"Surv({time}, {event})" if event else time
-    if removed:
-        left = f"Progressive({time}, {quote(removed[0])})"
-    elif entries and event:
-        left = f"Surv({quote(entries[0])}, {time}, {event})"
 
-    if len(times) != 1 or (others and not events):
-        doubt = f"The times could be any of {listing(numeric)}" if numeric else "No column evidently holds the times"
-    elif censoring and not events and not outcomes:
-        doubt = f"Tools differ on whether 1 in {censoring[0]!r} marks a failure or a censored unit"
-    elif len(events) > 1 or (outcomes and not events):
-        doubt = f"The failures may be marked in {listing(events + outcomes)}"
-    elif counts or removed or entries or (censoring and not outcomes):
-        doubt = f"The column {(counts + removed + entries + censoring)[0]!r} may change what a row means"
-    else:
-        unused = [name for name in free if name not in times + events]
-        return f"{left} ~ 1", [
-            "The formula was chosen from the columns" + (f"; it leaves out {listing(unused)}." if unused else ".")
-        ]
-    weights = f", with weights={counts[0]!r} if that column counts units" if counts else ""
-    raise FormulaError(f"{doubt}, so a formula is needed, such as '{left} ~ 1'{weights}.")
+def _holds_answers(value: Value) -> bool:
+    return value.kind == "logical" or {ANSWERS.get(word(level)) for level in value.levels} == {True, False}
 
 
 def _holds_outcomes(value: Value) -> bool:

@@ -64,7 +64,9 @@ class Scope:
         if value.kind == "date":
             return value
         if value.kind not in ("text", "factor"):
-            raise FormulaError(f"{node.text} is not a date. Convert the column with pandas.to_datetime.")
+            raise FormulaError(
+                f"{node.text} is not a date. Convert it with pandas.to_datetime, or the dates with as.numeric()."
+            )
         texts = [level.strip() if _ISO_DATE.fullmatch(level.strip()) else "" for level in value.levels]
         stamps = pd.to_datetime([*texts, ""], format="ISO8601", errors="coerce")
         if zone is not None:

@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from lifeframe.data.formula import limits
-from lifeframe.data.formula.columns import Columns
+from lifeframe.data.formula.expressions import require
+from lifeframe.data.formula.scope import Scope
 from lifeframe.data.formula.syntax import Node, bind
 from lifeframe.errors import FormulaError
 
@@ -24,14 +25,17 @@ class Terms(NamedTuple):
     offsets: tuple[Node, ...]
 
 
-def expand(right: Node, columns: Columns, taken: Collection[str]) -> Terms:
+def expand(right: Node, scope: Scope, taken: Collection[str]) -> Terms:
     """The terms of a right side. A dot stands for the columns that are not `taken`."""
-    expansion = _Expansion(columns, taken)
+    expansion = _Expansion(scope, taken)
     terms = sorted(expansion.expand(right, adding=True), key=len)
     if not terms and not expansion.intercept:
         raise FormulaError(f"The right side, {right.text}, leaves no term to estimate. Write ~ 1 for no covariates.")
     used = {place: new for new, place in enumerate(sorted(set[int]().union(*terms)))}
     variables = list(expansion.variables)
+    for place, node in enumerate(variables):
+        if place not in used:
+            require(scope, node)  # as in R, a subtracted variable still decides which rows are complete
     return Terms(
         tuple(variables[place] for place in used),
         tuple(tuple(used[place] for place in sorted(term)) for term in terms),
@@ -54,8 +58,9 @@ def _distinct(terms: Iterable[_Term]) -> list[_Term]:
 
 
 class _Expansion:
-    def __init__(self, columns: Columns, taken: Collection[str]) -> None:
-        self.columns = columns
+    def __init__(self, scope: Scope, taken: Collection[str]) -> None:
+        self.columns = scope.columns
+        self.warnings = scope.warnings
         self.taken = taken
         self.variables: dict[Node, int] = {}
         self.offsets: dict[Node, None] = {}
@@ -99,7 +104,6 @@ class _Expansion:
     def variable(self, node: Node) -> _Term:
         if node.kind == "name":
             name = self.columns.find(node.value)
-            self.columns.raw(name)  # kept even if subtracted, so that the formula still fits the stored table
             node = Node("name", name, text=name)
         return frozenset([self.variables.setdefault(node, len(self.variables))])
 
@@ -128,8 +132,8 @@ class _Expansion:
             raise FormulaError(f"The power of terms must be a whole number. Write I({base.text}^{exponent.text}).")
         terms = single = self.expand(base, None)
         if len(single) == 1 and base.kind != "dot" and exponent.value > 1:
-            raise FormulaError(
-                f"In a formula ^ crosses terms, so {base.text}^{exponent.text} would be just {base.text}. "
+            self.warnings.append(
+                f"In a formula ^ crosses terms, so {base.text}^{exponent.text} is just {base.text}. "
                 f"Write I({base.text}^{exponent.text}) for the power."
             )
         for _ in range(int(min(exponent.value - 1, limits.INTERACTION_ORDER))):

@@ -59,7 +59,11 @@ class Value(NamedTuple):
 def label(item: object) -> str:
     """The name of a level. As in R, 180 and 180.0 are one level, and so are numbers that agree to 15 digits."""
     if isinstance(item, float | np.floating):
-        return str(int(item)) if float(item).is_integer() and abs(item) < 1e18 else f"{item:.15g}"
+        return (
+            str(int(item))
+            if float(item).is_integer() and abs(float(item)) < 1e18
+            else f"{item:.15g}".replace("inf", "Inf")
+        )
     if isinstance(item, datetime.datetime | np.datetime64):
         return str(pd.Timestamp(item)).removesuffix(" 00:00:00")
     return str(item)
