@@ -1,0 +1,251 @@
+"""From columns of cells to numbers, dates and text, with one convention settled for each column."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifeframe.data.reader import cells
+from lifeframe.data.reader.cells import Cell
+from lifeframe.data.reader.options import Options, option, quoted
+from lifeframe.errors import DataError, warn
+
+_SAMPLE = 300
+_SHORT_DASHED = re.compile(r"\d\d-\d\d-\d\d(?!\d)")
+_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[ T]")
+
+
+class _Unreadable(Exception):
+    """A column of numbers or dates that has to stay text."""
+
+
+@dataclass
+class _Column:
+    """A column of numbers or dates. Each distinct cell is read once; `codes` gives every row's cell."""
+
+    name: str
+    lines: pd.Index
+    codes: np.ndarray
+    distinct: list[Cell]
+    readings: list[Mapping[str, Any]]
+    kind: str
+
+    @cached_property
+    def evidence(self) -> Counter[str]:
+        """How many cells can be read under one convention only, for each convention."""
+        if self.kind == "number":
+            return Counter(next(iter(reading)) for reading in self.readings if len(reading) == 1)
+        return Counter(orders[0] for orders in self.plausible if len(orders) == 1)
+
+    @cached_property
+    def plausible(self) -> list[list[str]]:
+        """Each date's likely orders. Nobody means 2031 by 31/01/24, but 24-01-31 is written both ways."""
+        return [
+            [order for order in reading if order != "ymd" or _SHORT_DASHED.match(str(cell))]
+            for cell, reading in zip(self.distinct, self.readings, strict=True)
+        ]
+
+    def place(self, code: int) -> str:
+        line = self.lines[int(np.argmax(self.codes == code))]
+        return f"Column {self.name!r}, line {line}: {quoted(self.distinct[code])}"
+
+
+def convert(
+    table: pd.DataFrame, options: Options, delimiter: str = "", marks: Iterable[str] = (), tidy: bool = False
+) -> pd.DataFrame:
+    """Give every column of cells its type.
+
+    `marks` are the decimal marks seen in columns that are numeric already. `tidy` says that text is trimmed, with
+    its missing cells marked.
+    """
+    typed: dict[str, Any] = {}
+    pending = []
+    for name in table.columns:
+        typed[name] = column = _classify(name, table[name], tidy)
+        if isinstance(column, _Column):
+            pending.append(column)
+    in_file = {"number": set(marks), "date": set[str]()}
+    for column in pending:
+        in_file[column.kind].update(column.evidence)
+    unreadable = {}
+    for column in pending:
+        try:
+            if column.kind == "number":
+                convention = options.decimal or _decimal_mark(column, in_file["number"], delimiter)
+            else:
+                convention = options.dates or _date_order(column, in_file["date"])
+            typed[column.name] = _values(column, convention)
+        except _Unreadable as problem:
+            unreadable[column.name] = str(problem)
+            typed[column.name] = _text(table[column.name])
+    result = pd.DataFrame(typed, index=table.index, copy=False)
+    if unreadable and not any(result[name].dtype.kind in "iufM" and result[name].notna().any() for name in result):
+        raise DataError(" ".join(unreadable.values()))
+    for message in unreadable.values():
+        warn(f"{message} Until then the column is text.")
+    if unreadable:
+        result.attrs["unreadable"] = unreadable
+    return result
+
+
+def _classify(name: str, column: pd.Series, tidy: bool) -> "_Column | pd.Series | np.ndarray":
+    """The finished column when no convention bears on it, else its readings."""
+    if column.dtype.kind in "iufb":
+        return column
+    sample = _filled(_spread(column))
+    if len(sample) > _SAMPLE / 10:
+        if 4 * sum(map(cells.is_value, sample)) < len(sample) and not _all_boolean(sample):
+            return column if tidy else _text(column)
+        # Days repeat, so they are quicker to read once each, below. Moments do not.
+        if all(_ISO_MOMENT.match(str(cell)) for cell in sample) and (moments := _iso_moments(column)) is not None:
+            return moments
+    codes, distinct = _distinct(column)
+    filled = np.array([not cells.is_missing(cell) for cell in distinct], dtype=bool)
+    if not filled.any():
+        return np.full(len(column), np.nan)
+    if _all_boolean(cell for cell, used in zip(distinct, filled, strict=True) if used):
+        return np.array([cells.BOOLEANS.get(str(cell).lower(), np.nan) for cell in distinct]).take(codes)
+    counts = np.bincount(codes)
+    for kind in ("date", "number") if sample and cells.dates(sample[0]) else ("number", "date"):
+        readings: list[Mapping[str, Any]] = (
+            [cells.numbers(cell) for cell in _without_unit(distinct)]
+            if kind == "number"
+            else [cells.dates(cell) for cell in distinct]
+        )
+        if 2 * counts[[bool(reading) for reading in readings]].sum() >= counts[filled].sum():
+            return _Column(name, column.index, codes, distinct, readings, kind)
+    return _text(column)
+
+
+def _distinct(column: pd.Series) -> tuple[np.ndarray, list[Cell]]:
+    """Each row's code, and the cells in order of first appearance. An empty cell has the last code."""
+    codes, uniques = pd.factorize(column)
+    distinct = [cells.tidy(cell) if isinstance(cell, str) else cell for cell in uniques.tolist()]
+    if (empty := codes < 0).any():
+        codes = np.where(empty, len(distinct), codes)
+        distinct.append("")
+    return codes, distinct
+
+
+def _spread(column: pd.Series) -> list[Cell]:
+    """Short runs of cells from all along the column; single cells are slow to pick from Arrow."""
+    starts = range(0, len(column), max(len(column) // 10, _SAMPLE // 10))
+    return [cell for start in starts for cell in column.iloc[start : start + _SAMPLE // 10].dropna().tolist()]
+
+
+def _filled(column: list[Cell]) -> list[Cell]:
+    tidied = (cells.tidy(cell) if isinstance(cell, str) else cell for cell in column)
+    return [cell for cell in tidied if not cells.is_missing(cell)]
+
+
+def _all_boolean(column: Iterable[Cell]) -> bool:
+    return all(str(cell).lower() in cells.BOOLEANS for cell in column)
+
+
+def _without_unit(column: list[Cell]) -> list[Cell]:
+    """Drop the unit if all the numbers carry the same one. Mixed units stay, to be reported."""
+    units, bare = set(), []
+    for cell in column:
+        number, unit = cells.split_unit(cell)
+        bare.append(number)
+        if unit or cells.numbers(cell):
+            units.add(unit if len(unit) < 3 else unit.removesuffix("s"))
+            if not unit or len(units) > 1:
+                return column
+    return bare
+
+
+def _iso_moments(column: pd.Series) -> pd.Series | None:
+    if column.str.len().min() < len("2024-03-04"):  # pandas takes "2024" and "today" for moments
+        return None
+    try:
+        return pd.to_datetime(column, format="ISO8601", utc=True).dt.tz_localize(None).dt.as_unit("us")
+    except (ValueError, TypeError):
+        return None
+
+
+def _text(column: pd.Series) -> pd.Series:
+    if column.dtype == object or not _is_ascii(column):
+        codes, distinct = _distinct(column)
+        levels = pd.Series([np.nan if cell in cells.MISSING_TEXT else cells.as_text(cell) for cell in distinct])
+        return levels.take(codes).set_axis(column.index)
+    column = column.str.strip()
+    missing = column.isin(cells.MISSING_TEXT)
+    return column.mask(missing) if missing.any() else column
+
+
+def _is_ascii(column: pd.Series) -> bool:
+    isascii = getattr(column.str, "isascii", None)  # new in pandas 3
+    return isascii is not None and bool((isascii() | column.isna()).all())
+
+
+def _decimal_mark(column: _Column, in_file: set[str], delimiter: str) -> str:
+    if column.evidence:
+        return column.evidence.most_common(1)[0][0]
+    doubtful = [code for code, reading in enumerate(column.readings) if reading and reading["."] != reading[","]]
+    if not doubtful:
+        return "."
+    points_only = not any(column.readings[code]["."] > column.readings[code][","] for code in doubtful)
+    if len(in_file) == 1 and not (points_only and delimiter == "," and "," in in_file):
+        return next(iter(in_file))
+    if points_only and "," not in in_file and delimiter != ";":
+        # 1.234 is a decimal, unless it stands among whole hundreds, as in 902, 1.077, 1.209.
+        whole = [abs(reading["."]) for reading in column.readings if reading and reading["."] == reading[","]]
+        if delimiter == "," or not 100 <= max(whole, default=0) < 1000:
+            return "."
+    reading = column.readings[doubtful[0]]
+    raise _Unreadable(
+        f"{column.place(doubtful[0])} is ambiguous, because the mark may be a decimal mark or a thousands separator. "
+        f"Set {option('decimal', '.')} to read {reading['.']}, or {option('decimal', ',')} to read {reading[',']}."
+    )
+
+
+def _date_order(column: _Column, in_file: set[str]) -> str:
+    if column.evidence:
+        return column.evidence.most_common(1)[0][0]
+    if len(in_file) == 1 and all(in_file <= reading.keys() for reading in column.readings if reading):
+        return next(iter(in_file))
+    fitting = [order for order in cells.ORDERS if all(order in orders for orders in column.plausible if orders)]
+    for code, (cell, reading) in enumerate(zip(column.distinct, column.readings, strict=True)):
+        meanings = {order: reading[order] for order in fitting if order in reading}
+        # 03.04.2024 is day first wherever it is written.
+        if len(set(meanings.values())) > 1 and not ("dmy" in fitting and re.match(r"\d+\. ?\d+\.", str(cell))):
+            choices = (f"{option('dates', order)} to read {moment:%d %B %Y}" for order, moment in meanings.items())
+            raise _Unreadable(f"{column.place(code)} is an ambiguous date. Set {', or '.join(choices)}.")
+    return fitting[0] if fitting else "dmy"
+
+
+def _values(column: _Column, convention: str) -> np.ndarray:
+    strays = [
+        code
+        for code, reading in enumerate(column.readings)
+        if convention not in reading and not cells.is_missing(column.distinct[code])
+    ]
+    if strays:
+        raise _Unreadable(_stray_message(column, strays, convention))
+    if column.kind == "date":
+        values = np.array([reading.get(convention) for reading in column.readings], dtype="datetime64[us]")
+    else:
+        values = np.array([reading.get(convention, np.nan) for reading in column.readings])
+    return values.take(column.codes)
+
+
+def _stray_message(column: _Column, strays: list[int], convention: str) -> str:
+    message = f"{column.place(strays[0])} is not a {column.kind}"
+    if column.readings[strays[0]]:
+        message += f" under {option('decimal' if column.kind == 'number' else 'dates', convention)}"
+    others = column.lines[np.isin(column.codes, strays)][1:]
+    if len(others):
+        listed = ", ".join(map(str, others[:5])) + (f" and {len(others) - 5:,} more" if len(others) > 5 else "")
+        message += f" (see also line{'s' if len(others) > 1 else ''} {listed})"
+    if re.fullmatch(r"[<>][\d., ]+|[\d., ]+[+*]", str(column.distinct[strays[0]])):
+        return f"{message}. Mark censored times in a column of their own, and use Surv(time, event)."
+    if column.codes[0] in strays and not re.search(r"[\d#]", str(column.distinct[strays[0]])):
+        above = option("header", int(column.lines[0]))
+        return f"{message}. Correct the cell, or set {above} if that line holds the column names."
+    return f"{message}. Correct the cell, or empty it if the value is missing."

@@ -1,0 +1,111 @@
+"""Split text into rows, and work out the character to split it at."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+from lifeframe.data.reader.cells import Cell, is_missing, is_value, is_word, numbers, split_unit, tidy
+from lifeframe.data.reader.header import Row
+from lifeframe.data.reader.options import option, quoted
+from lifeframe.errors import DataError
+
+NONE = "\x1f"  # the delimiter of a single column: a character that text does not contain
+_DELIMITERS = "\t;؛,،，|"  # in order of preference: a semicolon file has commas in its numbers
+_DECORATION = re.compile(r"```\w*|(?=.*---)[-:|+ ]{4,}|={3,}")
+
+
+def split(lines: list[str], delimiter: str, notes: list[str] | None = None) -> Iterator[Row]:
+    """The rows that hold something. Quotes are checked when there are `notes` to add to."""
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
+        if lines:
+            lines[0] = lines[0].removeprefix("# ")  # as numpy.savetxt writes the names
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    try:
+        for record in reader:
+            start, end = done, reader.line_num
+            if notes is not None and (end > start + 1 or end == len(lines)):
+                _check_quotes(lines[start:end], start + 1, delimiter, len(record), notes)
+            done = end
+            row: list[Cell] = [tidy(cell) for cell in record]
+            if any(row) and not _DECORATION.fullmatch(lines[start].strip()):
+                yield Row(start + 1, row)
+    except csv.Error:
+        if notes is not None:
+            raise DataError(
+                f"Line {done + 1} has a quote that is not closed where its cell ends, or a cell of more than "
+                f"{csv.field_size_limit():,} characters. Correct that line."
+            ) from None
+
+
+def _check_quotes(lines: list[str], line: int, delimiter: str, width: int, notes: list[str]) -> None:
+    """A stray quote joins the lines below it into one cell, and their rows would vanish."""
+    if len(lines) > 1 or lines[0].count('"') % 2:
+        list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    if len(lines) > 1 and all(text.count(delimiter) >= width - 1 for text in lines if text.strip()):
+        notes.append(
+            f"Quotes join lines {line} to {line + len(lines) - 1} into one row, though each looks like a row of its "
+            "own. If they are separate rows, remove the quotes."
+        )
+
+
+def find_delimiter(lines: list[str], decimal: str | None) -> str:
+    """The delimiter that frees the most numbers and dates in these first lines of a file."""
+    whole = [tidy(line) for line in lines if tidy(line)]
+    if _is_one_column(whole, decimal):
+        return NONE
+    present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in whole)]
+    counts = {delimiter: _count(lines, delimiter) for delimiter in [*present, " "]}
+    best = max(present, key=lambda delimiter: counts[delimiter][0], default=NONE)
+    values, words = counts.get(best, (0, 0))
+    spaced_values, spaced_words = counts[" "]
+    if spaced_values and (not values or (words and not spaced_words and spaced_values >= values)):
+        return " "
+    if values:
+        return best
+    return NONE if any(map(is_value, (line.strip('"') for line in whole))) else best
+
+
+def _count(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """The values, and the words beside them, if the delimiter splits most rows that have a value."""
+    rows = [row.cells[:100] for row in split(lines, delimiter)]
+    data = [(row, values) for row in rows if (values := sum(map(is_value, row)))]
+    if 2 * sum(len(row) > 1 for row, _ in data) <= len(data):
+        return 0, 0
+    return sum(values for _, values in data), sum(is_word(cell) for row, _ in data for cell in row)
+
+
+def _numbers(line: str) -> dict[str, float]:
+    return numbers(split_unit(line)[0])
+
+
+def _is_one_column(lines: list[str], decimal: str | None) -> bool:
+    """Whether whole lines are values. '17,88' and '1 234' are each one number, but could be two."""
+    first = next((position for position, line in enumerate(lines) if is_value(line)), len(lines))
+    body = [line for line in lines[first:] if not is_missing(line)]
+    values = [line for line in body if is_value(line)]
+    if not values or 4 * len(values) < 3 * len(body) or first > max(len(values), 5):
+        return False
+    divisible = [line for line in values if re.search(r"\d[,،， ]\d", line) and _numbers(line)]
+    if not divisible:
+        return not first or 2 * len(values) > first or not re.search(r"\d", lines[first - 1])
+    comma = next((comma for comma in ",،，" if any(comma in line for line in divisible)), " ")
+    gap = " " if all(re.search(r"\d \d", line) for line in divisible) else comma
+    above = lines[first - 1] if first else ""
+    if len(above.split(gap)) == len(divisible[0].split(gap)) and (gap != " " or len(divisible) == len(values)):
+        return decimal == "," == gap and ", " in above  # as many names as parts
+    if len(values) == 1 and values[0].count(gap) > 1:
+        return False
+    if decimal is not None:
+        return all(decimal in _numbers(line) for line in divisible)
+    events = all(re.fullmatch(r"\d+,[012]", line) for line in divisible)
+    if events and not above and len(divisible) == len(values):
+        return False
+    if not events and (above or len(divisible) < len(values)):
+        return True
+    mark = "," if "," in _numbers(divisible[0]) else "."
+    raise DataError(
+        f"A line such as {quoted(divisible[0])} is ambiguous: it may be one number or several columns. Set "
+        f"{option('decimal', mark)} for one number, or {option('delimiter', gap)} for several columns."
+    )
