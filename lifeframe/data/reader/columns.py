@@ -245,7 +245,9 @@ def _stray_message(column: _Column, strays: list[int], convention: str) -> str:
         message += f" (see also line{'s' if len(others) > 1 else ''} {listed})"
     if re.fullmatch(r"[<>][\d., ]+|[\d., ]+[+*]", str(column.distinct[strays[0]])):
         return f"{message}. Mark censored times in a column of their own, and use Surv(time, event)."
-    if column.codes[0] in strays and not re.search(r"[\d#]", str(column.distinct[strays[0]])):
-        above = option("header", int(column.lines[0]))
+    row = int(np.argmax(column.codes == strays[0]))
+    opens_block = row == 0 or column.lines[row] > column.lines[row - 1] + 1
+    if opens_block and not re.search(r"[\d#]", str(column.distinct[strays[0]])):
+        above = option("header", int(column.lines[row]))
         return f"{message}. Correct the cell, or set {above} if that line holds the column names."
     return f"{message}. Correct the cell, or empty it if the value is missing."

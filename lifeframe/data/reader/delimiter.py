@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from lifeframe.data.reader.cells import Cell, is_missing, is_value, is_word, numbers, split_unit, tidy
 from lifeframe.data.reader.header import Row
@@ -12,6 +13,17 @@ from lifeframe.errors import DataError
 NONE = "\x1f"  # the delimiter of a single column: a character that text does not contain
 _DELIMITERS = "\t;؛,،，|"  # in order of preference: a semicolon file has commas in its numbers
 _DECORATION = re.compile(r"```\w*|(?=.*---)[-:|+ ]{4,}|={3,}")
+
+
+class _Fit(NamedTuple):
+    """How well a delimiter splits the rows that hold a number or a date, with the strongest sign first."""
+
+    wordless: bool
+    headed: bool  # a row of words is as wide as they are
+    values: int
+
+
+_NO_FIT = _Fit(False, False, 0)
 
 
 def split(lines: list[str], delimiter: str, notes: list[str] | None = None) -> Iterator[Row]:
@@ -51,29 +63,31 @@ def _check_quotes(lines: list[str], line: int, delimiter: str, width: int, notes
 
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str:
-    """The delimiter that frees the most numbers and dates in these first lines of a file."""
+    """The delimiter that best frees the numbers and dates in these first lines of a file."""
     whole = [tidy(line) for line in lines if tidy(line)]
     if _is_one_column(whole, decimal):
         return NONE
     present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in whole)]
-    counts = {delimiter: _count(lines, delimiter) for delimiter in [*present, " "]}
-    best = max(present, key=lambda delimiter: counts[delimiter][0], default=NONE)
-    values, words = counts.get(best, (0, 0))
-    spaced_values, spaced_words = counts[" "]
-    if spaced_values and (not values or (words and not spaced_words and spaced_values >= values)):
+    fits = {delimiter: _fit(lines, delimiter) for delimiter in present}
+    best = max(present, key=fits.__getitem__, default=NONE)
+    fit, spaced = fits.get(best, _NO_FIT), _fit(lines, " ")
+    if spaced.values and (not fit.values or (spaced.wordless and not fit.wordless and spaced.values >= fit.values)):
         return " "
-    if values:
+    if fit.values:
         return best
     return NONE if any(map(is_value, (line.strip('"') for line in whole))) else best
 
 
-def _count(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """The values, and the words beside them, if the delimiter splits most rows that have a value."""
+def _fit(lines: list[str], delimiter: str) -> _Fit:
     rows = [row.cells[:100] for row in split(lines, delimiter)]
-    data = [(row, values) for row in rows if (values := sum(map(is_value, row)))]
-    if 2 * sum(len(row) > 1 for row, _ in data) <= len(data):
-        return 0, 0
-    return sum(values for _, values in data), sum(is_word(cell) for row, _ in data for cell in row)
+    data = [row for row in rows if any(map(is_value, row))]
+    if 2 * sum(len(row) > 1 for row in data) <= len(data):
+        return _NO_FIT
+    return _Fit(
+        wordless=not any(is_word(cell) for row in data for cell in row),
+        headed=any(len(row) == len(data[-1]) and not any(map(is_value, row)) for row in rows),
+        values=sum(is_value(cell) for row in data for cell in row),
+    )
 
 
 def _numbers(line: str) -> dict[str, float]:
@@ -85,7 +99,12 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
     first = next((position for position, line in enumerate(lines) if is_value(line)), len(lines))
     body = [line for line in lines[first:] if not is_missing(line)]
     values = [line for line in body if is_value(line)]
-    if not values or 4 * len(values) < 3 * len(body) or first > max(len(values), 5):
+    if 2 * len(values) <= len(body) or first > max(len(values), 5):
+        return False
+    # ",5" and "2," are rows with an open end, and "2.5,1" can only be two cells.
+    open_ended = decimal != "," and any(line[0] == "," or line[-1] == "," for line in values)
+    pairs = (line.split(",") for line in body if "," in line and not is_value(line))
+    if open_ended or any(len(parts) == 2 and all(map(is_value, parts)) for parts in pairs):
         return False
     divisible = [line for line in values if re.search(r"\d[,،， ]\d", line) and _numbers(line)]
     if not divisible:

@@ -116,7 +116,7 @@ def _choose(rows: list[Row], candidates: list[int], columns: list[int], width: i
     best, notes = candidates[0], list[str]()
     for position in candidates[1:]:
         upper, lower = rows[best], rows[position]
-        text, apart = as_text(upper.filled[0]), lower.line > upper.line + 1
+        text, apart = as_text(upper.filled[0]), lower.line > rows[position - 1].line + 1
         titled = len(upper.filled) == 1 and " " in text
         # Under a title, "hours" is a name; "(hours)" is a unit anywhere.
         units = not apart and _is_units(lower, columns) and not (titled and as_text(lower.filled[0]).isalpha())

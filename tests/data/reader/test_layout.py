@@ -92,6 +92,25 @@ def test_one_column_or_two_is_asked(parse):
     assert parse(text, delimiter=",").to_dict("list") == {"V1": [17, 28], "V2": [88, 92]}
 
 
+def test_commas_that_only_look_decimal(parse):
+    np.testing.assert_array_equal(parse(",5\n1,6\n2,\n"), [[np.nan, 5], [1, 6], [2, np.nan]])
+    assert parse("1,5\n2,6\n3,7\n4.5,8\n").shape == (4, 2)
+    assert list(parse("t,note\n1,a;3;4\n2,c;4;5\n")["t"]) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t\nabc\ndef\n12\n13\n14\n", "line 2: 'abc' .* line 3"),
+        ("t\n17,5\nabc\n28,2\n", "'t', line 3: 'abc'"),
+        ("Operator,Smith\nRoom,170\n\nunit,t\nA,1\nB,2\n", "--header 4"),
+    ],
+)
+def test_words_near_the_top_are_not_passed_over(parse, text, message):
+    with pytest.raises(DataError, match=message):
+        parse(text)
+
+
 def test_header_option(parse):
     with pytest.raises(DataError, match="--header 1"):
         parse("time,170\n1,2\n3,4\n")
