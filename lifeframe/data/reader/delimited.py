@@ -70,7 +70,8 @@ def _read_regular(data: bytes, head: list[str], delimiter: str, options: Options
     mark = options.decimal or ("," if seen == {","} else ".")
     if mark == delimiter:
         return None
-    table = _parse(data, offset, delimiter, mark, width, [])
+    padded = _is_padded(data, offset, delimiter)
+    table = _parse(data, offset, delimiter, mark, padded, width, [])
     if table is None or not _is_regular(table, data, offset, delimiter):
         return None
     # 1.077 in a column whose first rows show no decimal mark may be a thousand.
@@ -78,7 +79,7 @@ def _read_regular(data: bytes, head: list[str], delimiter: str, options: Options
     doubtful = [
         column for column in range(width) if not _is_sure(table[column], settled or marks[column] == {mark}, data)
     ]
-    if doubtful and (table := _parse(data, offset, delimiter, mark, width, doubtful)) is None:
+    if doubtful and (table := _parse(data, offset, delimiter, mark, padded, width, doubtful)) is None:
         return None
     names, notes = column_names(heading.names, width)
     heading.notes += notes
@@ -88,8 +89,7 @@ def _read_regular(data: bytes, head: list[str], delimiter: str, options: Options
     for column, name in enumerate(names):
         if not (heading.names and heading.names.cells[column]) and table[name].isna().all():
             del table[name]
-    has_text = any(dtype.kind == "O" for dtype in table.dtypes)
-    return convert(table, options, delimiter, seen, tidy=has_text and _is_tidy(data, offset, delimiter))
+    return convert(table, options, delimiter, seen, tidy=not padded and data.isascii())
 
 
 def _is_sure(column: pd.Series, mark_known: bool, data: bytes) -> bool:
@@ -100,16 +100,16 @@ def _is_sure(column: pd.Series, mark_known: bool, data: bytes) -> bool:
     return column.dtype.kind in "ib" or pd.api.types.infer_dtype(column) == "string"
 
 
-def _is_tidy(data: bytes, offset: int, delimiter: str) -> bool:
-    """Whether no cell can need trimming, which is quicker to see in the bytes than cell by cell."""
-    codes = np.frombuffer(data, np.uint8, offset=offset)
-    if codes.max() > 127 or (delimiter != "\t" and b"\t" in data):
-        return False
-    if data.find(b" ", offset) < 0:
+def _is_padded(data: bytes, offset: int, delimiter: str) -> bool:
+    """Whether a cell may need trimming, which is quicker to see in the bytes than cell by cell."""
+    if delimiter != "\t" and data.find(b"\t", offset) >= 0:
         return True
+    if data.find(b" ", offset) < 0:
+        return False
+    codes = np.frombuffer(data, np.uint8, offset=offset)
     spaces = np.flatnonzero(codes == ord(" "))
-    after, before = codes.take(spaces + 1, mode="clip"), codes.take(spaces - 1, mode="clip")
-    return not (np.isin(after, list(b' "\r\n' + delimiter.encode())).any() or (before == ord('"')).any())
+    is_edge = np.isin(np.arange(256), list(b' "\r\n' + delimiter.encode()))
+    return any(is_edge[codes.take(spaces + side, mode="clip")].any() for side in (-1, 1))
 
 
 def _marks(rows: list[Row], column: int) -> set[str]:
@@ -119,7 +119,9 @@ def _marks(rows: list[Row], column: int) -> set[str]:
     return {next(iter(reading)) for reading in readings if len(reading) == 1} if all(readings) else set()
 
 
-def _parse(data: bytes, offset: int, delimiter: str, mark: str, width: int, text: list[int]) -> pd.DataFrame | None:
+def _parse(
+    data: bytes, offset: int, delimiter: str, mark: str, padded: bool, width: int, text: list[int]
+) -> pd.DataFrame | None:
     file = io.BytesIO(data)
     file.seek(offset)
     try:
@@ -134,7 +136,7 @@ def _parse(data: bytes, offset: int, delimiter: str, mark: str, width: int, text
                 na_values=sorted(cells.MISSING_TEXT),
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=padded,  # it slows the parser by a third
             )
     except (ValueError, OverflowError):
         return None
