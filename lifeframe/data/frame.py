@@ -62,6 +62,15 @@ class Frame:
         columns = {name: pd.Series(column, dtype=column.dtype, copy=True) for name, column in self._columns.items()}
         return pd.DataFrame(columns, index=pd.RangeIndex(len(self._index))).set_axis(self._index.copy())
 
+    @property
+    def labels(self) -> "pd.Index[Any]":
+        """The table's index."""
+        return self._index
+
+    def name_rows(self, places: ArrayLike) -> str:
+        """Rows of the sample, as a message names them."""
+        return Columns(self.table).rows(self.rows[np.asarray(places)])
+
     @quiet
     def design(self, newdata: pd.DataFrame | Mapping[Any, Any]) -> tuple[Array, Array]:
         """The covariates (row, term) and the offset of new data, with the levels and scalings of this frame."""

@@ -1,0 +1,14 @@
+"""The Fréchet distribution, with the priors and the expansion of the paper on its E-Bayesian estimation."""
+
+from lifeframe.plugin import Parts, hookimpl
+from lifeframe_frechet.parts import Frechet, Power
+
+
+@hookimpl
+def lifeframe_distributions() -> Parts:
+    return [Frechet]
+
+
+@hookimpl
+def lifeframe_priors() -> Parts:
+    return [Power]

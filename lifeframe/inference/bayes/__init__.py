@@ -1,0 +1,1 @@
+"""Priors put together, hyperpriors, and estimates under a loss."""

@@ -1,0 +1,204 @@
+"""The posteriors under every value of the hyperparameters, and their mixture: what E-Bayes averages over."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lifeframe.inference.bayes.hyperpriors import ORDERS, combinations, hyper_rule, hyperpriors
+from lifeframe.inference.bayes.tiled import Mixed, Tiled
+from lifeframe.inference.belief import Belief, Factor
+from lifeframe.inference.engines.contract import Engine
+from lifeframe.inference.engines.surface import Reweighable
+from lifeframe.inference.likelihood import Likelihood
+from lifeframe.model.law import Law
+from lifeframe.model.model import Model
+from lifeframe.model.posterior import Posterior
+from lifeframe.model.prior import JointPrior, Prior
+from lifeframe.model.target import named_target
+from lifeframe.numerics.arrays import Array, Values, lead, logsumexp, quiet
+
+Levels = tuple[int, ...]
+"""For each hyperparameter, which of the rules in ORDERS is used."""
+
+_MOST_PRIORS = 6000
+
+
+class Members(NamedTuple):
+    """One posterior for each node of a rule over the hyperparameters, the nodes' weights, and the mixture."""
+
+    each: Posterior
+    shares: Array
+    mixture: Posterior
+
+
+class Ensemble:
+    """Posteriors for a prior with hyperpriors, or just the one posterior for a prior with none.
+
+    An engine that holds weighted nodes evaluates the likelihood once, under a prior that envelops them all, and
+    reweights. Otherwise, or when the posteriors lie too far apart for that, each is computed by itself.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, belief: Belief, choose: Callable[[Likelihood, Belief], Engine], seed: int
+    ) -> None:
+        self._likelihood, self._belief, self._seed = likelihood, belief, seed
+        self._hyper = [hyperpriors(factor.prior) for factor in belief.factors]
+        self._flat = [hyper for options in self._hyper for hyper in options.values()]
+        self._members: dict[Levels, Members] = {}
+        self.coarsest: Levels = (0,) * len(self._flat)
+        medians = [{name: float(h.quantile(0.5)) for name, h in options.items()} for options in self._hyper]
+        self.typical = self._changed(lambda factor, k: replace(factor, prior=factor.prior.with_options(**medians[k])))
+        self.engine = choose(likelihood, self.typical)
+
+    def _changed(self, change: Callable[[Factor, int], Factor], belief: Belief | None = None) -> Belief:
+        belief = belief or self._belief
+        factors = (change(factor, k) if self._hyper[k] else factor for k, factor in enumerate(belief.factors))
+        return replace(belief, factors=tuple(factors))
+
+    def _nodes(self, levels: Levels) -> list[dict[str, Array]]:
+        """The values of each factor's hyperparameters."""
+        remaining = iter(levels)
+        return [{name: hyper_rule(h, next(remaining)).nodes for name, h in options.items()} for options in self._hyper]
+
+    @cached_property
+    def _shared(self) -> tuple[Reweighable, Belief] | None:
+        """One posterior whose nodes can serve every prior, if there is such a thing."""
+        if not self.engine.reweighable:
+            return None
+        ends = [
+            combinations({name: v[[0, len(v) // 2, -1]] for name, v in nodes.items()})
+            for nodes in self._nodes((1,) * len(self._flat))
+        ]
+        for factor, options in zip(self._belief.factors, ends, strict=True):
+            if options and any(np.ptp(np.nan_to_num(end)) > 0 for end in factor.prior.with_options(**options).support):
+                return None
+        belief = self._changed(lambda factor, k: replace(factor, prior=_envelope(factor.prior.with_options(**ends[k]))))
+        posterior = self.engine.posterior(self._likelihood, belief, self._seed)
+        assert isinstance(posterior, Reweighable)
+        return posterior, belief
+
+    @quiet
+    def members(self, levels: Levels) -> Members:
+        if levels not in self._members:
+            if not levels:
+                posterior = self.engine.posterior(self._likelihood, self._belief, self._seed)
+                self._members[levels] = Members(posterior, np.ones(1), posterior)
+            else:
+                weights = {
+                    str(k): hyper_rule(h, level).weights
+                    for k, (h, level) in enumerate(zip(self._flat, levels, strict=True))
+                }
+                shares = np.prod(list(combinations(weights).values()), axis=0)
+                self._members[levels] = self._reweighted(levels, shares) or self._tiled(levels, shares)
+        return self._members[levels]
+
+    def _reweighted(self, levels: Levels, shares: Array) -> Members | None:
+        if self._shared is None:
+            return None
+        (posterior, belief), model = self._shared, self._belief.model
+        each = posterior.under(_Ratios(self._belief, belief, self._nodes(levels)), len(shares))
+        if levels == self.coarsest:
+            check = each.ask(named_target(model, model.free[0]), lambda m: [m.expect_linked(np.ones_like)])
+            if ((check.error > 1e-3) | np.isnan(check.values).any(axis=(0, 2)))[~each.reasons.astype(bool)].any():
+                self.__dict__["_shared"] = None
+                return None
+        return Members(each, shares, each.mixture(shares))
+
+    def _tiled(self, levels: Levels, shares: Array) -> Members:
+        count, nodes = len(self._likelihood), self._nodes(levels)
+        values = combinations({f"{k} {name}": v for k, options in enumerate(nodes) for name, v in options.items()})
+        rows = np.repeat(np.arange(count), len(shares))
+        belief = self._changed(
+            lambda factor, k: replace(
+                factor, options={name: np.tile(values[f"{k} {name}"], count) for name in nodes[k]}
+            ),
+            self._belief.take(rows),
+        )
+        each = Tiled(self.engine.posterior(self._likelihood.take(rows), belief, self._seed), len(shares))
+        return Members(each, shares, Mixed(each, shares))
+
+    def unresolved(self, levels: Levels, values: Array) -> Array:
+        """For each hyperparameter, about how wrong its rule's average of `values` (..., prior) may be, relatively."""
+        rules = [hyper_rule(hyper, level) for hyper, level in zip(self._flat, levels, strict=True)]
+        size = np.abs(values) @ self.members(levels).shares
+        errors = np.zeros(len(rules))
+        for k, rule in enumerate(rules):
+            along = values.reshape(-1, *(len(other.nodes) for other in rules))
+            along = np.moveaxis(along, k + 1, 1)
+            for other in reversed(rules[:k] + rules[k + 1 :]):
+                along = along @ other.weights
+            # Coefficients fall geometrically, and the rule is exact to twice its order.
+            top = np.abs(along @ rule.probes.T) / size.reshape(-1, 1)
+            errors[k] = np.fmax.reduce((top * [0.05, 1.0]).ravel() ** 2, initial=0.0)
+        return errors
+
+    def finer(self, levels: Levels, errors: Array, tolerance: float) -> Levels:
+        """Raise the order of the rules that fall short, worst first, as far as the limit on nodes allows."""
+        raised = list(levels)
+        for k in np.argsort(-errors):
+            if errors[k] > tolerance and raised[k] + 1 < len(ORDERS):
+                raised[k] += 1
+                raised[k] -= int(np.prod([ORDERS[level] for level in raised]) > _MOST_PRIORS)
+        return tuple(raised)
+
+
+class _Ratios:
+    """The log densities of each factor's alternatives, less that of its envelope."""
+
+    def __init__(self, belief: Belief, envelope: Belief, nodes: Sequence[dict[str, Array]]) -> None:
+        self._model = belief.model
+        self._factors = [
+            (factor, outer, combinations(values))
+            for factor, outer, values in zip(belief.factors, envelope.factors, nodes, strict=True)
+            if values
+        ]
+
+    def __call__(self, law: Law, rows: Array) -> list[Array]:
+        ndim = len(law.shape) + 1
+        wide = law.map(lambda values: lead(values, ndim - 1)[:, None] if np.ndim(values) else values)
+        ratios = []
+        for factor, outer, options in self._factors:
+            priors = factor.prior.with_options(**{name: lead(v[None], ndim) for name, v in options.items()})
+            ratios.append(
+                factor.log_density(self._model, wide, rows, priors) - outer.log_density(self._model, wide, rows)
+            )
+        return ratios
+
+
+def _envelope(priors: Prior) -> Prior:
+    return _JointEnvelope(priors) if isinstance(priors, JointPrior) else _Envelope(priors)
+
+
+class _Envelope(Prior):
+    """The sum of the densities of a prior whose options are vectors."""
+
+    name = "envelope"
+
+    def __init__(self, priors: Prior) -> None:
+        self._priors = priors
+
+    @property
+    def support(self) -> tuple[Values, Values]:
+        low, high = self._priors.support
+        return np.min(low), np.max(high)
+
+    def log_density(self, x: Values) -> Values:
+        return logsumexp(self._priors.log_density(x[..., None]))
+
+    def log_density_of_log(self, y: Values) -> Values:
+        return logsumexp(self._priors.log_density_of_log(y[..., None]))
+
+
+class _JointEnvelope(JointPrior):
+    name = "envelope"
+
+    def __init__(self, priors: JointPrior) -> None:
+        self._priors = priors
+
+    def log_joint(self, model: Model, law: Law, names: tuple[str, ...]) -> Values:
+        # Improper densities have no common scale, so a sum would be only one of them. Take the middle one.
+        densities = np.atleast_1d(self._priors.log_joint(model, law.expanded(), names))
+        return densities[..., densities.shape[-1] // 2]

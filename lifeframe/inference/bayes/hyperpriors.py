@@ -1,0 +1,201 @@
+"""Priors whose options have priors of their own: rules to average over them, and the prior with them integrated out."""
+
+import itertools
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lifeframe.errors import SpecError
+from lifeframe.model.law import Law
+from lifeframe.model.model import Model
+from lifeframe.model.prior import JointPrior, Prior
+from lifeframe.numerics.arrays import Array, Values, chunks, logsumexp, quiet
+from lifeframe.numerics.bounds import Bounds
+from lifeframe.numerics.rules import gauss_rule, probability_rule
+from lifeframe.numerics.table import Table
+
+ORDERS = (5, 8, 14, 24, 48)
+
+
+def hyperpriors(prior: Prior) -> dict[str, Prior]:
+    """The options of a prior that are priors, each with any further hyperpriors integrated out."""
+    if isinstance(prior, Mixture | JointMixture):
+        return {}
+    found = {name: option for name, option in prior.options.items() if isinstance(option, Prior)}
+    for name, option in found.items():
+        if not hyperpriors(option) and not option.proper:
+            raise SpecError(f"The hyperprior on {name} in {prior.spec} is improper. Give a proper one.")
+    return {name: integrated(option) for name, option in found.items()}
+
+
+class Rule(NamedTuple):
+    """A Gauss rule for one hyperprior. The probes show how much of a function it leaves unresolved."""
+
+    nodes: Array
+    weights: Array
+    probes: Array
+
+
+_RULES: dict[tuple[type, str, int], Rule] = {}
+
+
+@quiet
+def hyper_rule(hyperprior: Prior, level: int) -> Rule:
+    """The rule with ORDERS[level] nodes.
+
+    An estimate changes fastest near 0 of a positive hyperparameter, so the rule is Gaussian in its logarithm or,
+    when the range reaches 0, in its cube root. The first rule is then in the value itself: exact for linear estimates.
+    """
+    key = (type(hyperprior), hyperprior.spec, level)
+    if key not in _RULES:
+        p, weights = probability_rule(1 / 64)
+        values, low = hyperprior.quantile(p), hyperprior.support[0]
+        span = np.log(values[np.searchsorted(p, 0.999)] / values[np.searchsorted(p, 0.001)])
+        heavy = not weights @ values**2 < 30 * (weights @ values) ** 2 or values[-1] > 200 * (weights @ values)
+        if low >= 0 and (heavy or (low > 0 and span > 1)):
+            nodes, shares, probes = gauss_rule(np.log(np.maximum(values, 1e-200)), weights, ORDERS[level])
+            nodes = np.exp(nodes)
+        else:
+            root = 3 if low == 0 and level else 1
+            nodes, shares, probes = gauss_rule(values ** (1 / root) if root > 1 else values, weights, ORDERS[level])
+            nodes = nodes**root
+        if len(_RULES) > 256:
+            _RULES.clear()
+        _RULES[key] = Rule(nodes, shares, probes)
+    return _RULES[key]
+
+
+def combinations(values: Mapping[str, Array]) -> dict[str, Array]:
+    """Every combination of the values, flattened, with the last name varying fastest."""
+    return {name: grid.ravel() for name, grid in zip(values, np.meshgrid(*values.values(), indexing="ij"), strict=True)}
+
+
+@quiet
+def check_range(prior: Prior) -> None:
+    """Refuse hyperpriors that reach values which the prior does not allow."""
+    ends = {name: hyper.quantile(np.array([1e-9, 1 - 1e-9])) for name, hyper in hyperpriors(prior).items()}
+    ends = {name: np.where(values == 0, 1e-300, values) for name, values in ends.items()}
+    try:
+        prior.with_options(**combinations(ends)).validate()
+    except SpecError as error:
+        raise SpecError(f"{error} The hyperpriors in {prior.spec} reach values where that fails.") from None
+
+
+def integrated(prior: Prior) -> Prior:
+    """The prior with its hyperpriors integrated out."""
+    if not hyperpriors(prior):
+        return prior
+    check_range(prior)
+    if isinstance(prior, JointPrior):
+        return JointMixture(prior)
+    return _cached_mixture(prior) if type(prior).__hash__ else Mixture(prior)
+
+
+@lru_cache(maxsize=32)
+def _cached_mixture(prior: Prior) -> "Mixture":
+    return Mixture(prior)
+
+
+class Mixture(Prior):
+    """∫ p(x | h) π(h) dh, tabulated once by a dense rule over h."""
+
+    name = "mixture"
+
+    @quiet
+    def __init__(self, prior: Prior) -> None:
+        self._prior, self._hyper = prior, hyperpriors(prior)
+        step = {1: 1 / 512, 2: 1 / 14, 3: 1 / 5}.get(len(self._hyper), 1 / 2)
+        p, weights = probability_rule(step)
+        options = combinations({name: hyper.quantile(p) for name, hyper in self._hyper.items()})
+        self._components = prior.with_options(**options)
+        shares = np.array(list(itertools.product(weights, repeat=len(options))))
+        every_other = np.array(list(itertools.product(np.arange(len(p)) % 2, repeat=len(options))))
+        self._log_shares = np.log(shares).sum(axis=1)
+        self._log_coarse = self._log_shares + np.log(2.0 * every_other).sum(axis=1)
+        low, high = self._components.support
+        self._support = float(np.min(low)), float(np.max(high))
+        self._logged = self._support[0] >= 0
+        self._bounds = Bounds(*np.log(self._support)) if self._logged else Bounds(*self._support)
+
+    @property
+    def spec(self) -> str:
+        return self._prior.spec
+
+    @property
+    def proper(self) -> bool:
+        return self._components.proper
+
+    @property
+    def support(self) -> tuple[Values, Values]:
+        return self._support
+
+    def _exactly(self, points: Array, log_shares: Array) -> Array:
+        """The log density of the value, or of its logarithm if it is positive."""
+        components, (low, high) = self._components, self._components.support
+        low, high = (np.log(low), np.log(high)) if self._logged else (low, high)
+        result = np.empty(len(points))
+        for part in chunks(len(points), len(log_shares)):
+            x = points[part, None]
+            terms = (components.log_density_of_log(x) if self._logged else components.log_density(x)) + log_shares
+            result[part] = logsumexp(np.where((terms < np.inf) & (x >= low) & (x <= high), terms, -np.inf))
+        return result
+
+    @cached_property
+    @quiet
+    def _table(self) -> tuple[float, float, Table]:
+        """A centre and width, and the log density against asinh of the standardised, unbounded value."""
+        centre, width = 0.0, 1.0
+        if self.proper:
+            typical = self._prior.with_options(**{name: float(h.quantile(0.5)) for name, h in self._hyper.items()})
+            quartiles = typical.quantile(np.array([0.25, 0.5, 0.75]))
+            low, centre, high = self._bounds.unbounded(np.log(quartiles) if self._logged else quartiles)
+            width = min(high - low, 1.0) if self._logged else high - low
+        u = np.linspace(-9.0, 9.0, 721)
+        values = self._exactly(self._bounds.inside(centre + width * np.sinh(u))[0], self._log_shares)
+        held = np.flatnonzero(values > values.max() - 1e6)
+        kept = slice(held[0], held[-1] + 1)
+        return centre, width, Table(u[kept], np.maximum(values[kept], values.max() - 1e6))
+
+    def _tabulated(self, points: Values) -> Values:
+        centre, width, table = self._table
+        u = np.arcsinh((self._bounds.unbounded(points) - centre) / width)
+        # Beyond the table, the tail goes on straight in the value itself.
+        edge = np.clip(u, -8.9, 8.9)
+        slope = (table(edge + 0.01) - table(edge - 0.01)) / (0.02 * np.cosh(edge)) if np.any(u != edge) else 0.0
+        return table(edge) + slope * (np.sinh(u) - np.sinh(edge))
+
+    def log_density(self, x: Values) -> Values:
+        return self._tabulated(np.log(x)) - np.log(x) if self._logged else self._tabulated(x)
+
+    def log_density_of_log(self, y: Values) -> Values:
+        return self._tabulated(y) if self._logged else super().log_density_of_log(y)
+
+    @quiet
+    def doubt(self, value: float) -> float:
+        """How far the log density at a value moves when half of the rule's nodes are left out."""
+        point = np.array([np.log(value) if self._logged else value])
+        return float(np.abs(self._tabulated(point) - self._exactly(point, self._log_coarse))[0])
+
+
+class JointMixture(JointPrior):
+    """A joint prior averaged over its hyperpriors."""
+
+    name = "mixture"
+
+    def __init__(self, prior: JointPrior) -> None:
+        self._prior = prior
+        rules = {name: hyper_rule(hyper, 3) for name, hyper in hyperpriors(prior).items()}
+        self._options = combinations({name: rule.nodes for name, rule in rules.items()})
+        self._log_shares = np.log(
+            list(combinations({name: rule.weights for name, rule in rules.items()}).values())
+        ).sum(axis=0)
+
+    @property
+    def spec(self) -> str:
+        return self._prior.spec
+
+    def log_joint(self, model: Model, law: Law, names: tuple[str, ...]) -> Values:
+        terms = self._prior.with_options(**self._options).log_joint(model, law.expanded(), names)
+        return logsumexp(terms + self._log_shares)

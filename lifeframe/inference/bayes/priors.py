@@ -1,0 +1,115 @@
+"""From what the user gave as `prior` to a prior for every free parameter."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifeframe.errors import SpecError, suggest
+from lifeframe.inference.belief import Belief, Factor
+from lifeframe.inference.maximum import maximum_likelihood
+from lifeframe.model.estimator import Problem, explain, no_reasons
+from lifeframe.model.loss import Loss
+from lifeframe.model.model import Model
+from lifeframe.model.prior import JointPrior, Prior
+from lifeframe.model.target import Target, named_target
+from lifeframe.numerics.arrays import Array, quiet
+from lifeframe.registry.resolve import resolve, resolve_target
+
+
+class Defaults(NamedTuple):
+    """What a Bayesian estimator uses where the user chose nothing."""
+
+    prior: JointPrior
+    threshold: Prior
+    loss: Loss
+    fallback: Loss  # for a quantity that has no estimate under `loss`
+    relative: Prior | None = None  # if given, the prior of each positive parameter over its likelihood estimate
+
+
+@quiet
+def assemble(problem: Problem, defaults: Defaults) -> tuple[Belief, Array]:
+    """The prior of every free parameter, and the reason for any sample in which a default cannot be set."""
+    model, reasons = problem.model, no_reasons(len(problem.sample))
+    factors = given_factors(model, problem.prior)
+    covered = {name for factor in factors for name in factor.names}
+    missing = [name for name in model.free if name not in covered]
+    if (threshold := model.free_threshold) and threshold.name in missing:
+        missing.remove(threshold.name)
+        factors.append(Factor((threshold.name,), defaults.threshold, named_target(model, threshold.name)))
+    sized = {name: target for name in missing if (target := _sized(model, name)) is not None}
+    if defaults.relative is not None and sized:
+        best = maximum_likelihood(Problem(model, problem.sample))
+        explain(
+            reasons,
+            ~best.ok,
+            "The default priors take their size from the maximum likelihood estimate, and these data have none "
+            f"(too few distinct failures). Give a proper prior for {' and '.join(sized)}.",
+        )
+        for name, target in sized.items():
+            missing.remove(name)
+            log_size = np.where(best.ok, target.linked(best.law), 0.0)
+            factors.append(Factor((name,), defaults.relative, target, log_size))
+    if missing:
+        factors.append(Factor(tuple(missing), defaults.prior))
+    return Belief(model, tuple(sorted(factors, key=lambda factor: model.free.index(factor.names[0])))), reasons
+
+
+def _sized(model: Model, name: str) -> Target | None:
+    """The positive quantity, if any, through which a parameter can be compared with its own size."""
+    parameter = model.parameters[name]
+    if parameter is model.free_scale and (parameter.domain == "real" or parameter.unit in model.free):
+        return None if model.distribution.threshold else named_target(model, "median")
+    return named_target(model, name) if parameter.domain == "positive" else None
+
+
+def given_factors(model: Model, given: Any) -> list[Factor]:
+    """The factors that the user's `prior` sets."""
+    if given is None:
+        return []
+    smooth = tuple(name for name in model.free if model.parameters[name].domain != "threshold")
+    if not isinstance(given, Mapping):
+        prior = resolve(Prior, given)
+        names = smooth or model.free
+        if len(names) > 1 and not isinstance(prior, JointPrior):
+            raise SpecError(
+                f"{prior.spec} is a prior for one parameter, but {' and '.join(names)} are free. "
+                f"Say which: prior={{'{names[-1]}': '{prior.spec}'}} (--prior {names[-1]}=...)."
+            )
+        given = dict.fromkeys(names, prior)
+    factors: dict[str, Factor] = {}
+    covered: set[str] = set()
+    for key, spec in given.items():
+        (name, target), prior = _carrier(model, key), resolve(Prior, spec)
+        if name in covered:
+            raise SpecError(f"The {name} has two priors, one of them through {key}. Keep one.")
+        covered.add(name)
+        if not isinstance(prior, JointPrior):
+            factors[name] = Factor((name,), prior, target)
+        elif name in smooth:  # parameters that share a joint prior are covered by it together
+            earlier = factors.get(f"={prior.spec}", Factor((), prior))
+            factors[f"={prior.spec}"] = replace(earlier, names=(*earlier.names, name))
+    return list(factors.values())
+
+
+def _carrier(model: Model, key: Any) -> tuple[str, Target]:
+    """The free parameter that a key of `prior` speaks for, and the quantity that the prior is on."""
+    if key in model.fixed:
+        raise SpecError(f"The {key} is fixed, so it takes no prior. Leave out one or the other.")
+    if key in model.free:
+        return key, named_target(model, key)
+    try:
+        target = resolve_target(model, key)
+    except SpecError as error:
+        hint = str(error) if "(" in str(key) else suggest(str(key), [*model.free, "quantile(p=0.1)"])
+        raise SpecError(f"Cannot put a prior on {key!r}. {hint}") from None
+    family, scale = model.distribution, model.free_scale
+    proportional = target.name in ("quantile", "median", "mean", "sd", "variance")
+    proportional |= target.name in family.derived and len(model.free) == 1
+    if not (scale and proportional and len(target) == 1) or family.threshold or any(p.unit for p in family.shapes):
+        raise SpecError(
+            f"Cannot put a prior on {key!r} here. It goes on a free parameter ({', '.join(model.free)}), or on a life "
+            "such as quantile(p=0.1) in place of a free time scale, when there is no location and no covariate."
+        )
+    return scale.name, target

@@ -1,0 +1,238 @@
+"""Asymptotic approximations to posterior expectations: Lindley's (1980), and Tierney and Kadane's (1986).
+
+Both work in the parameters as declared, as the literature does. Neither gives quantiles, so those are a normal
+distribution's with the approximate mean and variance, on the scale of the quantity's link.
+"""
+
+from abc import ABC
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lifeframe.errors import SpecError
+from lifeframe.inference.belief import Belief
+from lifeframe.inference.engines.contract import Engine
+from lifeframe.inference.engines.surface import Reweighable, Surface
+from lifeframe.inference.information import log_natural_jacobian
+from lifeframe.inference.likelihood import Likelihood
+from lifeframe.inference.maximum import maximum_likelihood
+from lifeframe.model.estimator import Problem, explain, no_reasons
+from lifeframe.model.law import Law
+from lifeframe.model.link import IDENTITY, Link
+from lifeframe.model.posterior import Answer, Marginal, Posterior, Question
+from lifeframe.model.target import Target
+from lifeframe.numerics.arrays import Array, Values, chunks, lead, quiet
+from lifeframe.numerics.differences import differenced, slopes, stencil
+from lifeframe.numerics.newton import Maximum, Status, maximise
+from lifeframe.numerics.special import special
+
+
+class _Smooth(Engine, ABC):
+    def refusal(self, likelihood: Likelihood, belief: Belief) -> str | None:
+        model = likelihood.model
+        if model.free_threshold and not model.distribution.regular:
+            return f"a likelihood that is smooth at its peak, which that of {model.distribution.name} is not"
+        return None
+
+
+class Lindley(_Smooth):
+    """Lindley's expansion about the maximum likelihood estimate. It ignores the prior's bounds.
+
+    E[u] ≈ u + ½ Σ (u_ij + 2 u_i ρ_j) σ_ij + ½ Σ L_ijk σ_ij σ_kl u_l, with L the log likelihood and ρ the log prior.
+    """
+
+    name = "lindley"
+    reweighable = True
+
+    def posterior(self, likelihood: Likelihood, belief: Belief, seed: int) -> Posterior:
+        return _LindleyPosterior(likelihood, belief)
+
+
+class TierneyKadane(_Smooth):
+    """Tierney and Kadane's ratio of two Laplace approximations, each about its own peak."""
+
+    name = "tierney_kadane"
+
+    def posterior(self, likelihood: Likelihood, belief: Belief, seed: int) -> Posterior:
+        return _LaplacePosterior(Surface(likelihood, belief))
+
+
+class _MomentsOnly(Marginal, ABC):
+    def _normal(self) -> tuple[Array, Array]:
+        return self.expect_linked(IDENTITY.value), np.sqrt(self._variance(IDENTITY.value))
+
+    def linked_quantiles(self, p: Sequence[float]) -> Array:
+        mean, deviation = self._normal()
+        return np.asarray(mean[..., None] + deviation[..., None] * special.ndtri(p))
+
+    def cdf(self, value: Array) -> Array:
+        mean, deviation = self._normal()
+        return np.asarray(special.ndtr((self.link.forward(np.clip(value, *self.link.range)) - mean) / deviation))
+
+    def shortfall(self, value: Array) -> Array:
+        below = self.cdf(value)[..., None]
+        nodes, weights = np.polynomial.legendre.leggauss(48)
+        share = ((nodes + 1) / 2) ** 4  # crowds the nodes into the tail
+        mean, deviation = self._normal()
+        quantiles = self.link.value(mean[..., None] + deviation[..., None] * special.ndtri(below * share))
+        return np.asarray(((value[..., None] - quantiles) * below) @ (2 * weights * share**0.75))
+
+
+class _LindleyPosterior(Reweighable):
+    """Along axes that whiten σ, the expansion is u + Σ (ρ_k + ½ ΔL_k) u_k + ½ Δu: signed weights on a stencil."""
+
+    method = "Lindley's approximation"
+
+    @quiet
+    def __init__(self, likelihood: Likelihood, belief: Belief) -> None:
+        model, index = likelihood.model, likelihood.index
+        best = maximum_likelihood(Problem(model, likelihood.sample))
+        self.reasons = best.reasons[index]
+        self._estimate, self._belief = best, belief
+        self._index, rows, size = index, np.arange(len(best.ok)), len(model.free)
+        x, _, axes, _ = best.peak
+        natural = np.stack(
+            [slopes(lambda at, name=name: best.coordinates.at(at, rows)[name], x, axes) for name in model.free], axis=1
+        )
+        self._values = np.stack([np.broadcast_to(best.law[name], len(rows)) for name in model.free], axis=1)
+        self._step = 0.02 / np.maximum(1.0, np.abs(axes).max(axis=(1, 2)))
+        self._axes = natural * self._step[:, None, None]
+        points, first, second = (part[: 1 + 4 * size] for part in stencil(size))
+        self._points, self._first = points, first
+        self._laplacian = second.reshape(len(points), size, size).trace(axis1=1, axis2=2)
+        self._laplacian[0] = -self._laplacian[1:].sum()
+        pairs = (points[:, None] + points[None]).reshape(-1, size)
+        heights = best.likelihood.log(self._law(pairs, rows)).reshape(len(rows), len(points), len(points))
+        self._skew = ((heights - heights[:, :1, :1]) @ self._laplacian) @ first / (2 * self._step[:, None] ** 3)
+
+    def _law(self, points: Array, samples: Array) -> Law:
+        model = self._belief.model
+        values = self._values[samples, None, :] + points @ self._axes[samples].transpose(0, 2, 1)
+        return model.law({name: values[:, :, k] for k, name in enumerate(model.free)})
+
+    @quiet
+    def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
+        count, model = len(self.reasons), self._belief.model
+        answer = Answer(np.full((items, count, self._priors), np.nan), np.zeros(count))
+        chosen = np.flatnonzero(~self.reasons.astype(bool) & (True if wanted is None else wanted))
+        for part in chunks(len(chosen), self._variants * len(self._points)):
+            rows = chosen[part]
+            samples = self._index[rows]
+            law, step = self._law(self._points, samples), self._step[samples, None, None]
+            log_prior = self._belief.log_density(law, rows) - log_natural_jacobian(model, law, model.free)
+            log_prior = np.broadcast_to(log_prior, law.shape)[:, None]
+            for ratio in self._ratios(law, rows) if self._ratios else ():
+                log_prior = (log_prior[:, :, None] + ratio[:, None]).reshape(len(rows), -1, len(self._points))
+            drift = (log_prior - log_prior[..., :1]) @ self._first / step + self._skew[samples, None]
+            weights = self._mixed(drift @ self._first.T / step + self._laplacian / (2 * step**2))
+            answer.values[:, rows] = question(_StencilMarginal(target.link, target.linked(law), weights, rows))
+        return answer
+
+    def draw(self, count: int, generator: np.random.Generator) -> Law:
+        raise _no_draws(self)
+
+
+class _StencilMarginal(_MomentsOnly):
+    def __init__(self, link: Link, linked: Values, weights: Array, rows: Array) -> None:
+        self.link, self.rows, self._weights = link, rows, weights
+        self._linked = np.broadcast_to(linked, (len(rows), weights.shape[2]))[:, None]
+
+    def _apply(self, values: Array) -> Array:
+        return np.asarray(values[..., 0] + np.einsum("...m,...m->...", self._weights, values - values[..., :1]))
+
+    def expect_linked(self, function: Callable[..., Values], *arguments: Array) -> Array:
+        return self._apply(function(self._linked, *(lead(given, 3) for given in arguments)))
+
+    def log_expect_linked(self, log_function: Callable[[Values], Values]) -> Array:
+        logs = log_function(self._linked)
+        return np.asarray(logs[..., 0] + np.log(self._apply(np.exp(logs - logs[..., :1]))))
+
+
+class _LaplacePosterior(Posterior):
+    method = "the Tierney-Kadane approximation"
+
+    @quiet
+    def __init__(self, surface: Surface) -> None:
+        self.surface = surface
+        start = surface.start()
+        self.mode, self.log_evidence = self.laplace(lambda law, rows: 0.0, start, np.arange(len(start)))
+        self.reasons = no_reasons(len(start))
+        explain(
+            self.reasons,
+            np.isnan(self.log_evidence),
+            "The posterior has no peak inside the prior's bounds to expand about. Use posterior='auto'.",
+        )
+
+    def laplace(self, tilt: Callable[[Law, Array], Values], start: Array, rows: Array) -> tuple[Maximum, Array]:
+        """Laplace's approximation to the log integral of posterior · exp(tilt), over the declared parameters."""
+        surface, model = self.surface, self.surface.belief.model
+
+        def parts(points: Array, chosen: Array) -> tuple[Values, Values]:
+            law, log_jacobian = surface.coordinates.mapped(list(np.moveaxis(points, -1, 0)), rows[chosen])
+            natural = log_natural_jacobian(model, law, model.free)
+            height = surface.likelihood.log(law, rows[chosen]) + surface.belief.log_density(law, rows[chosen])
+            return height - natural + tilt(law, chosen), log_jacobian + natural
+
+        derivatives, every = differenced(lambda points, chosen: parts(points, chosen)[0]), np.arange(len(rows))
+        peak = maximise(derivatives, start)
+        found = peak.status == Status.CONVERGED
+        steps = 0.02 * peak.axes / np.maximum(1.0, np.abs(peak.axes).max(axis=1, keepdims=True))
+        value, _, hessian = derivatives(peak.x, every, steps)
+        log_volume = parts(peak.x, every)[1] - np.linalg.slogdet(np.nan_to_num(-hessian))[1] / 2
+        return peak, np.where(found, value + log_volume, np.nan)
+
+    @quiet
+    def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
+        count = len(self.reasons)
+        answer = Answer(np.full((items, count, 1), np.nan), np.zeros(count))
+        rows = np.flatnonzero(~self.reasons.astype(bool) & (True if wanted is None else wanted))
+        if len(rows):
+            answer.values[:, rows] = question(_LaplaceMarginal(self, target, rows))
+        return answer
+
+    def draw(self, count: int, generator: np.random.Generator) -> Law:
+        raise _no_draws(self)
+
+
+class _LaplaceMarginal(_MomentsOnly):
+    def __init__(self, posterior: _LaplacePosterior, target: Target, rows: Array) -> None:
+        self.link, self.rows, self._posterior, self._target = target.link, rows, posterior, target
+
+    def _tilted(self, tilt: Callable[[Values, Array], Values]) -> Array:
+        posterior = self._posterior
+        _, log_integral = posterior.laplace(
+            lambda law, chosen: tilt(self._target.linked(law), chosen), posterior.mode.x[self.rows], self.rows
+        )
+        return np.asarray((log_integral - posterior.log_evidence[self.rows])[:, None])
+
+    def log_expect_linked(self, log_function: Callable[[Values], Values]) -> Array:
+        return self._tilted(lambda linked, _: log_function(linked))
+
+    def expect_linked(self, function: Callable[..., Values], *arguments: Array) -> Array:
+        """For a function of either sign: the slope at 0 of the approximate cumulant generating function."""
+        x, axes = self._posterior.mode.x[self.rows], self._posterior.mode.axes[self.rows].transpose(0, 2, 1)
+        points = x[:, None] + np.concatenate([np.zeros_like(axes[:, :1]), axes, -axes], axis=1)
+        law = self._posterior.surface.coordinates.at(points, self.rows)
+        near = np.broadcast_to(function(self._target.linked(law), *arguments), points.shape[:2])
+        middle, reach = near[:, :1], np.ptp(near, axis=1, keepdims=True)
+        s = 0.01 / np.where(reach > 0, reach, 1.0)
+
+        def tilt(linked: Values, chosen: Array) -> Values:
+            value = function(linked, *(lead(given[chosen, 0], np.ndim(linked)) for given in arguments))
+            return lead(s[chosen, 0], np.ndim(linked)) * (value - lead(middle[chosen, 0], np.ndim(linked)))
+
+        return np.asarray(middle + (self._tilted(tilt) - self._tilted(lambda u, at: -tilt(u, at))) / (2 * s))
+
+    def mean(self) -> Array:
+        return super().mean() if self.link == IDENTITY else np.exp(self.log_moment(1))
+
+    def variance(self) -> Array:
+        if self.link == IDENTITY:
+            return super().variance()
+        first = self.log_moment(1)
+        variance = np.exp(2 * first) * np.expm1(self.log_moment(2) - 2 * first)
+        return np.where(variance >= 0, variance, np.nan)
+
+
+def _no_draws(posterior: Posterior) -> SpecError:
+    return SpecError(f"There is no distribution to draw from in {posterior.method}. Use posterior='auto'.")

@@ -1,0 +1,108 @@
+"""The log posterior as a function of coordinates, which the numerical engines share."""
+
+import copy
+from abc import ABC
+from collections.abc import Callable, Sequence
+from typing import Self
+
+import numpy as np
+
+from lifeframe.inference.belief import Belief
+from lifeframe.inference.coordinates import Coordinates
+from lifeframe.inference.likelihood import Likelihood
+from lifeframe.inference.maximum import quick_maximum
+from lifeframe.inference.starts import candidates
+from lifeframe.model.law import Law
+from lifeframe.model.posterior import Posterior
+from lifeframe.numerics.arrays import Array, Values, quiet
+
+
+class Surface:
+    """Likelihood times prior, as a density in coordinates that respect the prior's bounds."""
+
+    @quiet
+    def __init__(self, likelihood: Likelihood, belief: Belief) -> None:
+        self.likelihood, self.belief = likelihood, belief
+        self.coordinates = Coordinates(likelihood, belief.bounds, belief.anchor)
+
+    def log_density(self, x: Sequence[Values], rows: Array) -> Array:
+        law, log_jacobian = self.coordinates.mapped(x, rows)
+        return np.asarray(self.likelihood.log(law, rows) + (self.belief.log_density(law, rows) + log_jacobian))
+
+    def at(self, points: Array, rows: Array) -> Array:
+        return self.log_density(list(np.moveaxis(points, -1, 0)), rows)
+
+    @quiet
+    def start(self) -> Array:
+        """The highest of some likely points, for each sample."""
+        coordinates, rows = self.coordinates, np.arange(len(self.likelihood))
+        bounded = coordinates.bounds or coordinates.model.free_threshold
+        plain = Coordinates(self.likelihood) if bounded else coordinates
+        points = candidates(plain).reshape(len(rows), -1, len(plain.names))
+        if bounded:
+            points = coordinates.locate(plain.at(points, rows), rows)
+        extra = [np.zeros_like(points[:, 0])]
+        if (quick := quick_maximum(self.likelihood)) is not None:
+            extra.append(coordinates.locate(quick, rows))
+        points = np.concatenate([points, np.stack(extra, axis=1)], axis=1)
+        points = np.where(np.isfinite(points), points, 0.0)
+        heights = self.at(points, rows)
+        return np.asarray(points[rows, np.where(np.isfinite(heights), heights, -np.inf).argmax(axis=1)])
+
+    def best_scale(self, x: list[Array], rows: Array) -> Array | None:
+        """The last coordinate at which the likelihood peaks, given the others, where that has a closed form."""
+        scale = self.coordinates.model.free_scale
+        if scale is None:
+            return None
+        law = self.coordinates.law(x, rows)
+        best = self.likelihood.best_log_scale(law, rows)
+        if best is None:
+            return None
+        return self.coordinates.locate(Law(law.distribution, law.shapes, best, law.origin, law.gap), rows)[:, -1]
+
+
+Ratios = Callable[[Law, Array], list[Array]]
+"""(law, rows) -> for each factor with alternatives, their log densities less the factor's own, on a second axis."""
+
+
+class Reweighable(Posterior, ABC):
+    """A posterior held as weighted nodes, which can serve other priors without evaluating the likelihood again."""
+
+    _ratios: Ratios | None = None
+    _shares: Array | None = None
+    _variants = 1
+
+    def under(self, ratios: Ratios, variants: int) -> Self:
+        """The posteriors under every combination of the factors' alternatives."""
+        other = copy.copy(self)
+        other._ratios, other._variants = ratios, variants
+        return other
+
+    def mixture(self, shares: Array) -> Self:
+        """Those posteriors mixed in the given proportions."""
+        other = copy.copy(self)
+        other._shares = shares
+        return other
+
+    def _mixed(self, weights: Array) -> Array:
+        if self._shares is None:
+            return weights
+        mixture = self._shares @ weights.reshape(*weights.shape[:2], -1)
+        return np.asarray(mixture.reshape(len(weights), 1, *weights.shape[2:]))
+
+    def _reweighed(self, mass: Array, law: Law, rows: Array) -> Array:
+        """Probabilities at the nodes, (sample, prior, nodes...), from those under the posterior's own prior."""
+        weights = mass[:, None]
+        if self._ratios is None:
+            return weights
+        for ratio in self._ratios(law, rows):
+            factor = np.exp(ratio)
+            weights = weights[:, :, None] * np.where(factor < np.inf, factor, 0.0)[:, None]
+            weights = weights.reshape(len(mass), -1, *mass.shape[1:])
+        flat = weights.reshape(*weights.shape[:2], -1)
+        flat *= 1 / flat.sum(axis=2, keepdims=True)
+        return self._mixed(weights)
+
+    @property
+    def _priors(self) -> int:
+        return self._variants if self._shares is None else 1

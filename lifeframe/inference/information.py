@@ -1,0 +1,97 @@
+"""Expected information, from which Jeffreys's and the reference prior are built."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from lifeframe.model.distribution import Distribution, Parameter
+from lifeframe.model.families import LogLocationScale, Shifted
+from lifeframe.model.law import Law, unit_power
+from lifeframe.model.model import Model
+from lifeframe.numerics.arrays import Array, Values, quiet
+from lifeframe.numerics.rules import probability_rule
+from lifeframe.numerics.table import Table
+
+
+def log_root_information(model: Model, law: Law, names: tuple[str, ...]) -> tuple[Values, Values]:
+    """Half the log determinant of one failure's expected information on `names`, up to a constant, in two parts.
+
+    The first belongs to the log time scale, or to the coefficients. The second belongs to the shapes, on their
+    links' scales, once a free time scale has been allowed for.
+    """
+    family = model.distribution
+    base = family.base if isinstance(family, Shifted) else family
+    shapes = tuple(p for p in family.shapes if p.name in names)
+    scales = len(names) - len(shapes)
+    if isinstance(base, LogLocationScale):
+        return -scales * np.log(base.sigma(law.shapes)) if scales else 0.0, 0.0
+    varying = [p for p in family.shapes if p.name in model.free]
+    if not varying:
+        return 0.0, 0.0
+    scaled = model.free_scale is not None or bool(set(model.terms) & set(model.free))
+    if len(varying) == 1 and not any(p.unit for p in family.shapes):
+        known = tuple((name, value) for name, value in law.shapes.items() if name != varying[0].name)
+        if tables := _tables(family, varying[0], known, scaled):
+            linked = varying[0].link.forward(law.shapes[varying[0].name])
+            return scales * tables[0](linked) if scales else 0.0, tables[1](linked) if shapes else 0.0
+    of_scale, of_shapes = _by_scores(family, law.shapes, shapes, scaled, 1 / 8)
+    return scales * of_scale if scales else 0.0, of_shapes
+
+
+def log_natural_jacobian(model: Model, law: Law, names: tuple[str, ...]) -> Values:
+    """ln of the volume in the parameters `names` as declared, per volume in linked shapes and log time scale."""
+    total: Values = 0.0
+    for name in names:
+        parameter = model.parameters[name]
+        total = total + parameter.link.log_slope(law.linked(name))
+        if parameter is model.free_scale:
+            total = total + np.log(np.abs(unit_power(parameter, law.shapes)))
+    return total
+
+
+@lru_cache(maxsize=32)
+@quiet
+def _tables(
+    family: Distribution, shape: Parameter, known: tuple[tuple[str, float], ...], scaled: bool
+) -> tuple[Table, Table] | None:
+    """Both parts against one linked shape, over the stretch where two rules agree on them."""
+    linked = np.arange(-200, 201) / 10
+    values = {**dict(known), shape.name: shape.link.value(linked)}
+    coarse, fine = (np.stack(_by_scores(family, values, (shape,), scaled, step)) for step in (1 / 12, 1 / 24))
+    doubtful = np.flatnonzero(~(np.abs(coarse - fine).max(axis=0) < 1e-4))
+    first, last = max(doubtful[doubtful <= 200], default=-1) + 1, min(doubtful[doubtful >= 200], default=401)
+    if first > 170 or last < 230:
+        return None
+    return Table(linked[first:last], fine[0, first:last]), Table(linked[first:last], fine[1, first:last])
+
+
+def _by_scores(
+    family: Distribution, values: Mapping[str, Values], shapes: tuple[Parameter, ...], scaled: bool, step: float
+) -> tuple[Array, Array]:
+    """Orthogonalise the scores at a rule's quantiles: the lengths that remain are the roots of the information."""
+    p, weight = probability_rule(step)
+    at = {name: np.asarray(value)[..., None] for name, value in values.items()}
+    y = family.unit_log_quantile(p, **at)
+    quartiles = y[..., np.searchsorted(p, [0.25, 0.75])]
+    h = 2e-3 * np.minimum(1.0, np.diff(quartiles))
+
+    def moved(shape: Parameter | None, by: Array) -> Values:
+        if shape is None:
+            return family.unit_log_density(y - by, **at)
+        return family.unit_log_density(
+            y, **{**at, shape.name: shape.link.value(shape.link.forward(at[shape.name]) + by)}
+        )
+
+    roots, basis = [], []
+    for shape in (None, *shapes) if scaled else shapes:
+        score = (8 * (moved(shape, h) - moved(shape, -h)) - (moved(shape, 2 * h) - moved(shape, -2 * h))) / (12 * h)
+        score = np.where(np.isfinite(score) | (weight > 1e-10), score, 0.0) * np.sqrt(weight)
+        whole = np.linalg.norm(score, axis=-1)
+        for earlier in basis * 2:
+            score = score - (score * earlier).sum(axis=-1, keepdims=True) * earlier
+        length = np.linalg.norm(score, axis=-1)
+        basis.append(score / length[..., None])
+        roots.append(np.where(length > 1e-9 * whole, np.log(length), -np.inf))  # else only rounding is left
+    of_scale = roots.pop(0) if scaled else np.zeros(y.shape[:-1])
+    return of_scale, sum(roots, np.zeros(y.shape[:-1]))

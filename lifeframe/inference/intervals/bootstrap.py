@@ -1,0 +1,129 @@
+"""Bootstrap intervals, for any estimator."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lifeframe.inference.intervals.contract import Intervals
+from lifeframe.inference.resampling import can_simulate, resample_rows, simulate_like
+from lifeframe.model.estimator import Estimate, Estimator
+from lifeframe.model.law import Law
+from lifeframe.model.target import Target
+from lifeframe.numerics.arrays import Array, chunks, quiet
+from lifeframe.numerics.special import special
+
+
+class Bootstrap(Intervals):
+    """Refit to samples simulated under the same censoring or, where that is unknown, to resampled rows.
+
+    With a time scale and at most one shape, each simulated error is reflected about the estimate in units of that
+    replication's own spread. Those are generalised pivotal quantities, exact for a log-location-scale family under
+    complete, Type II and progressive sampling. Otherwise the interval is the bias-corrected percentile one.
+    """
+
+    def __init__(self, estimate: Estimate, estimator: Estimator, replications: int = 1999) -> None:
+        self._estimate, self._estimator, self._replications = estimate, estimator, replications
+        model = estimate.problem.model
+        shapes = [p for p in model.distribution.shapes if p.name in model.free]
+        self._parametric = can_simulate(estimate.problem.sample)
+        simple = len(shapes) <= 1 and not model.free_threshold and not any(p.unit for p in shapes)
+        self._pivotal = self._parametric and simple and not estimator.bayesian
+        self._kept: dict[int, Law] = {}
+        self._lost = np.zeros(len(estimate.ok), dtype=int)
+
+    @property
+    def method(self) -> str:
+        kind = "pivotal" if self._pivotal else "bias-corrected"
+        source = "simulated" if self._parametric else "resampled"
+        return f"bootstrap ({kind}, {self._replications:,} {source} samples, seed {self._estimate.problem.seed})"
+
+    def _replicates(self, row: int) -> Law:
+        """The estimates from those of one sample's replications that have one."""
+        if row in self._kept:
+            return self._kept[row]
+        problem, count = self._estimate.problem, self._replications
+        sample = problem.sample[row : row + 1, np.flatnonzero(problem.sample.weight[row])]
+        law, generator = self._estimate.law.take(slice(row, row + 1)), np.random.default_rng([problem.seed, 1])
+        laws, ok = law, np.zeros(count, dtype=bool)
+        for part in chunks(count, sample.size[0] if self._parametric else sample.width, 2**20):
+            size = part.stop - part.start
+            drawn = (
+                simulate_like(sample, law, size, generator)
+                if self._parametric
+                else resample_rows(sample, size, generator)
+            )
+            refit = self._estimator.fit(problem.on(drawn))
+            laws = laws.put(np.arange(part.start, part.stop), refit.law, count)
+            ok[part] = refit.ok & np.isfinite(sum(refit.law.linked(name) for name in problem.model.free))
+        self._lost[row] = count - ok.sum()
+        if len(self._kept) * count < 2e7:
+            self._kept[row] = laws.take(np.flatnonzero(ok))
+        return laws.take(np.flatnonzero(ok))
+
+    def _reflected(self, law: Law, replicates: Law) -> Law:
+        family, model = law.distribution, self._estimate.problem.model
+        shapes = dict(law.shapes)
+        for p in family.shapes:
+            if p.name in model.free:
+                shapes[p.name] = p.link.value(2 * law.linked(p.name) - replicates.linked(p.name))
+        fitted, simulated, reflected = (
+            [family.unit_log_quantile(p, **values) for p in (0.25, 0.5, 0.75)]
+            for values in (law.shapes, replicates.shapes, shapes)
+        )
+        ratio = (fitted[2] - fitted[0]) / (simulated[2] - simulated[0])
+        # The reflection is of the log median, which the intercept or the time scale then absorbs.
+        shift = fitted[1] - reflected[1] - (simulated[1] - fitted[1]) * ratio
+        coefficients = {
+            name: value
+            - (replicates.coefficients[name] - value) * ratio
+            + (shift if name == "Intercept" and name in model.free else 0.0)
+            for name, value in law.coefficients.items()
+        }
+        log_scale = (
+            law.log_scale - (replicates.log_scale - law.log_scale) * ratio + (shift if model.free_scale else 0.0)
+        )
+        return replace(law, shapes=shapes, log_scale=log_scale, coefficients=coefficients)
+
+    def _linked(self, target: Target, law: Law, count: int) -> Array:
+        """(quantity, replication)."""
+        rows = law.map(lambda values: values[None] if np.ndim(values) else values)
+        return np.asarray(np.broadcast_to(target.linked(rows), (len(target), count)))
+
+    @quiet
+    def limits(self, target: Target, p: Sequence[float]) -> Array:
+        found = np.full((len(self._lost), len(target), len(p)), np.nan)
+        for row in np.flatnonzero(self._estimate.ok):
+            law, replicates = self._estimate.law.take(slice(row, row + 1)), self._replicates(row)
+            count = self._replications - self._lost[row]
+            if count < self._replications / 2:
+                continue
+            shares = np.broadcast_to(p, found.shape[1:])
+            values = np.sort(
+                self._linked(target, self._reflected(law, replicates) if self._pivotal else replicates, count)
+            )
+            if not self._pivotal:
+                own = self._linked(target, law, 1)
+                below = ((values < own).sum(axis=1) + (values == own).sum(axis=1) / 2 + 0.5) / (count + 1)
+                shares = special.ndtr(special.ndtri(shares) + 2 * special.ndtri(below)[:, None])
+            place = np.clip(np.round(shares * (count + 1)).astype(int) - 1, 0, count - 1)
+            found[row] = np.take_along_axis(values, place, axis=1)
+        return np.asarray(target.link.value(found))
+
+    @quiet
+    def standard_errors(self, target: Target) -> Array:
+        found = np.full((len(self._lost), len(target)), np.nan)
+        for row in np.flatnonzero(self._estimate.ok):
+            replicates = self._replicates(row)
+            if (count := self._replications - self._lost[row]) >= self._replications / 2:
+                found[row] = target.link.value(self._linked(target, replicates, count)).std(axis=1, ddof=1)
+        return found
+
+    def cautions(self) -> list[str]:
+        lost = int(self._lost.max())
+        if not lost:
+            return []
+        effect = "so there is no interval" if lost > self._replications / 2 else "and are left out of the interval"
+        return [
+            f"{'Up to ' * (len(self._lost) > 1)}{lost:,} of {self._replications:,} bootstrap samples have no estimate, {effect}."
+        ]

@@ -1,0 +1,58 @@
+"""What every interval method provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from lifeframe.errors import SpecError
+from lifeframe.model.target import Target
+from lifeframe.numerics.arrays import Array, quiet
+
+Bound = Literal["both", "lower", "upper"]
+
+
+class Intervals(ABC):
+    """Interval estimates for each sample of an estimate. Nothing is computed until it is asked for."""
+
+    @property
+    @abstractmethod
+    def method(self) -> str:
+        """The method, in words fit to print."""
+
+    @abstractmethod
+    def limits(self, target: Target, p: Sequence[float]) -> Array:
+        """Values that each quantity lies below with confidence p, with the axes (sample, quantity, p)."""
+
+    @abstractmethod
+    def standard_errors(self, target: Target) -> Array:
+        """With the axes (sample, quantity)."""
+
+    def cautions(self) -> list[str]:
+        """Reasons to doubt the limits computed so far."""
+        return []
+
+    @quiet
+    def interval(self, target: Target, level: float, bound: Bound = "both") -> Array:
+        """The lower and upper ends, on a third axis. The open end of a one-sided bound is the quantity's own."""
+        if bound == "both":
+            return self.limits(target, [(1 - level) / 2, (1 + level) / 2])
+        if bound not in ("lower", "upper"):
+            raise SpecError(f"bound must be 'both', 'lower' or 'upper', not {bound!r}.")
+        limit = self.limits(target, [1 - level if bound == "lower" else level])
+        end = np.where(np.isnan(limit), np.nan, target.link.range[bound == "lower"])
+        return np.concatenate([limit, end] if bound == "lower" else [end, limit], axis=2)
+
+
+class NoIntervals(Intervals):
+    method = "none"
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def limits(self, target: Target, p: Sequence[float]) -> Array:
+        return np.full((self._count, len(target), len(p)), np.nan)
+
+    def standard_errors(self, target: Target) -> Array:
+        return np.full((self._count, len(target)), np.nan)

@@ -1,0 +1,131 @@
+"""Intervals from a posterior: credible ones, and the conditional confidence intervals that coincide with them."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from lifeframe.inference.belief import Belief
+from lifeframe.inference.engines.contract import choose_engine
+from lifeframe.inference.intervals.contract import Bound, Intervals
+from lifeframe.inference.intervals.profile import Profile
+from lifeframe.inference.maximum import LikelihoodEstimate
+from lifeframe.model.posterior import Marginal, Posterior
+from lifeframe.model.target import Target
+from lifeframe.numerics.arrays import Array, quiet
+from lifeframe.numerics.special import special
+
+
+class Credible(Intervals):
+    """Equal-tailed intervals of the posterior that `posterior_for` gives for each quantity."""
+
+    def __init__(self, posterior_for: Callable[[Target], Posterior], ok: Array) -> None:
+        self._posterior_for, self._ok, self._worst = posterior_for, ok, 0.0
+
+    @property
+    def method(self) -> str:
+        return "equal-tailed credible"
+
+    def _ask(self, target: Target, question: Callable[[Marginal], Array], items: int) -> Array:
+        """Put a question, whose answers lie on a third axis, about each quantity: (sample, quantity, item)."""
+        found = []
+        for one in target.each():
+            answer = self._posterior_for(one).ask(one, lambda m: list(np.moveaxis(question(m), 2, 0)), items, self._ok)
+            self._worst = max(self._worst, answer.error[self._ok].max(initial=0.0))
+            found.append(answer.values[:, :, 0].T)
+        return np.stack(found, axis=1)
+
+    @quiet
+    def limits(self, target: Target, p: Sequence[float]) -> Array:
+        return np.asarray(target.link.value(self._ask(target, lambda marginal: marginal.linked_quantiles(p), len(p))))
+
+    @quiet
+    def standard_errors(self, target: Target) -> Array:
+        return np.sqrt(self._ask(target, lambda marginal: marginal.variance()[..., None], 1)[..., 0])
+
+    def cautions(self) -> list[str]:
+        worst, self._worst = self._worst, 0.0
+        return [f"The intervals' tail probabilities may be in numerical error by {worst:.1g} of their size."] * (
+            worst > 0.01
+        )
+
+
+class HighestDensity(Credible):
+    """The shortest interval of the given probability: the highest-density one, when the posterior has one peak."""
+
+    @property
+    def method(self) -> str:
+        return "highest-density credible"
+
+    @quiet
+    def interval(self, target: Target, level: float, bound: Bound = "both") -> Array:
+        if bound != "both":
+            return super().interval(target, level, bound)
+        return self._ask(target, lambda marginal: _shortest(marginal, level), 2)
+
+
+def _shortest(marginal: Marginal, level: float) -> Array:
+    """Interpolate the quantile function against the normal score, and search how to split the two tails."""
+    from scipy.interpolate import CubicSpline
+
+    spare = 1 - level
+    reach = -special.ndtri(spare * 1e-5)
+    scores = np.linspace(-reach, reach, 81)
+    linked = marginal.linked_quantiles(special.ndtr(scores))
+    finite = np.isfinite(linked).all(axis=2, keepdims=True)
+    lower_tail = spare * special.expit(np.linspace(-11.5, 11.5, 4601))
+    places = np.stack([special.ndtri(lower_tail), -special.ndtri(spare - lower_tail)])
+    ends = marginal.link.value(CubicSpline(scores, np.where(finite, linked, 0.0), axis=2)(places))
+    best = (ends[:, :, 1] - ends[:, :, 0]).argmin(axis=2)
+    found = np.take_along_axis(ends, best[:, :, None, None], axis=3)[..., 0]
+    # Where the density is highest at an end of the quantity's range, the interval starts there.
+    for side, at_end in enumerate((best == 0, best == len(lower_tail) - 1)):
+        end = marginal.link.range[side]
+        found[..., side] = np.where(
+            at_end & (np.abs(found[..., side] - end) < 1e-3 * np.ptp(found, axis=2)), end, found[..., side]
+        )
+    if finite.all():
+        return np.asarray(found)
+    # A point mass, such as R(t) = 1 before a threshold, leaves three candidates.
+    ends = marginal.link.value(marginal.linked_quantiles([1e-9, level, spare / 2, 1 - spare / 2, spare, 1 - 1e-9]))
+    ends = ends.reshape(*ends.shape[:2], 3, 2)
+    best = np.nan_to_num(ends[..., 1] - ends[..., 0], nan=np.inf).argmin(axis=2)
+    return np.where(finite, found, np.take_along_axis(ends, best[:, :, None, None], axis=2)[:, :, 0])
+
+
+class Conditional(Credible):
+    """Lawless's conditional intervals: posterior quantiles under the prior flat in location and log spread.
+
+    They are exact for complete, Type II and progressive samples. Where that posterior is improper, as with a single
+    failure, the profile likelihood stands in.
+    """
+
+    def __init__(self, estimate: LikelihoodEstimate) -> None:
+        super().__init__(lambda target: self.posterior, estimate.ok)
+        model = estimate.problem.model
+        self._estimate = estimate
+        self._profile = Profile(estimate) if model.distribution.regular or not model.free_threshold else None
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        likelihood, belief = self._estimate.likelihood, Belief(self._estimate.problem.model)
+        return choose_engine("auto", likelihood, belief).posterior(likelihood, belief, self._estimate.problem.seed)
+
+    @cached_property
+    def _improper(self) -> Array:
+        return np.asarray(self._ok & self.posterior.reasons.astype(bool))
+
+    @property
+    def method(self) -> str:
+        if not self._improper.any() or self._profile is None:
+            return "conditional"
+        return "profile" if self._improper[self._ok].all() else "conditional, or profile where that has no limits"
+
+    def limits(self, target: Target, p: Sequence[float]) -> Array:
+        found = super().limits(target, p)
+        if self._improper.any() and self._profile is not None:
+            found[self._improper] = Profile(self._estimate.take(np.flatnonzero(self._improper))).limits(target, p)
+        return found
+
+    def standard_errors(self, target: Target) -> Array:
+        return super().standard_errors(target) if self._profile is None else self._profile.standard_errors(target)

@@ -1,0 +1,65 @@
+"""Wald intervals, on the scale of each quantity's link."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lifeframe.inference.intervals.contract import Intervals
+from lifeframe.inference.maximum import LikelihoodEstimate
+from lifeframe.model.target import Target
+from lifeframe.numerics.arrays import Array, quiet
+from lifeframe.numerics.differences import slopes
+from lifeframe.numerics.special import normal_quantile
+
+
+class Wald(Intervals):
+    """The delta method with the observed information, as in R's survreg and Minitab."""
+
+    def __init__(self, estimate: LikelihoodEstimate) -> None:
+        self.estimate = estimate
+
+    @property
+    def method(self) -> str:
+        return "wald"
+
+    @quiet
+    def linearised(self, target: Target) -> tuple[Array, Array]:
+        """Each (sample, quantity) pair's linked estimate, and its slope along each principal axis."""
+        estimate = self.estimate
+        rows, paired = target.paired(len(estimate.ok))
+        x, axes = estimate.peak.x[rows], estimate.peak.axes[rows]
+
+        def linked(points: Array) -> Array:
+            return np.asarray(np.broadcast_to(paired.linked(estimate.coordinates.at(points, rows)), points.shape[:2]))
+
+        centre, gradient = linked(x[:, None])[:, 0], slopes(linked, x, axes)
+        if np.isinf(centre).any():  # R(0) = 1 is certain, but a mean that is infinite at the estimate need not be
+            far = linked(x[:, None] + 6 * np.concatenate([axes, -axes], axis=2).transpose(0, 2, 1))
+            gradient[np.isinf(centre) & (far != centre[:, None]).any(axis=1)] = np.nan
+        return np.where(estimate.ok[rows], centre, np.nan), gradient
+
+    @quiet
+    def limits(self, target: Target, p: Sequence[float]) -> Array:
+        centre, gradient = self.linearised(target)
+        z = np.array([normal_quantile(share) for share in p])
+        ends = centre[:, None] + np.linalg.norm(gradient, axis=1)[:, None] * z
+        return np.asarray(target.link.value(ends).reshape(-1, len(target), len(p)))
+
+    @quiet
+    def standard_errors(self, target: Target) -> Array:
+        centre, gradient = self.linearised(target)
+        linked = np.linalg.norm(gradient, axis=1)
+        return np.where(linked == 0, 0.0, linked * np.exp(target.link.log_slope(centre))).reshape(-1, len(target))
+
+    @quiet
+    def trustworthy(self) -> bool:
+        """Whether the samples are so large that the likelihood is quadratic out to the usual limits."""
+        estimate = self.estimate
+        if estimate.problem.sample.failures[estimate.ok].min(initial=np.inf) < 1000 or not estimate.ok.any():
+            return False
+        x, top, axes, _ = (part[estimate.ok] for part in estimate.peak)
+        # The weakest axis is where a sparse level or a poorly known shape would show.
+        weakest = axes[np.arange(len(x)), :, np.linalg.norm(axes, axis=1).argmax(axis=1)]
+        points = x[:, None] + np.array([-2.0, 2.0])[:, None] * weakest[:, None]
+        drop = top[:, None] - estimate.coordinates.log_likelihood(points, np.flatnonzero(estimate.ok))
+        return bool((np.abs(np.sqrt(2 * drop) - 2) < 0.04).all())

@@ -1,0 +1,115 @@
+"""Analytic derivatives of the likelihood of a log-location-scale family."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lifeframe.inference.coordinates import Coordinates
+from lifeframe.model.families import LogLocationScale
+from lifeframe.model.law import log_difference
+from lifeframe.model.sample import Rows
+from lifeframe.numerics.arrays import Array, Values, chunks
+from lifeframe.numerics.standard import Standard
+
+
+class _Block(NamedTuple):
+    kind: str
+    y: Array  # log time, less all of the location that no coordinate moves
+    y_upper: Array | None
+    weight: Array
+    design: Array | None  # (sample, coordinate, row)
+
+
+class LocationScaleDerivatives:
+    """The log likelihood, gradient and Hessian in unbounded coordinates: ln shape, then those of the location μ.
+
+    Each row contributes a function of z = (y - μ)/σ, or of two for an interval.
+    """
+
+    def __init__(self, coordinates: Coordinates, family: LogLocationScale) -> None:
+        self._coordinates, self._family = coordinates, family
+        likelihood, model = coordinates.likelihood, coordinates.model
+        rows = np.arange(len(likelihood))
+        self._zero = coordinates.at(np.zeros((len(rows), len(coordinates.names))), rows).expanded()
+        self._moves = len(coordinates.terms) if model.terms else int(model.free_scale is not None)
+        self._blocks = [self._block(kind, part) for kind, part in likelihood.sample.by_kind.items()]
+        exact = likelihood.sample.by_kind.get("exact")
+        self._failures = likelihood.sample.count("exact")
+        self._log_times = np.zeros(len(rows)) if exact is None else (exact.weight * np.log(exact.time)).sum(axis=1)
+
+    def _block(self, kind: str, part: Rows) -> _Block:
+        coordinates, design = self._coordinates, None
+        location = self._zero.log_scale + (0.0 if part.offset is None else part.offset)
+        if part.covariates is not None:
+            terms, count = coordinates.model.terms, len(part.time)
+            beta = np.stack([np.broadcast_to(self._zero.coefficients[term], (count, 1)) for term in terms], axis=1)
+            location = location + (part.covariates @ beta)[:, :, 0]
+            basis = np.zeros((count, self._moves, len(terms)))
+            basis[:, :, [terms.index(term) for term in coordinates.terms]] = coordinates.basis.transpose(0, 2, 1)
+            design = np.ascontiguousarray(basis[:, ::-1]) @ part.covariates.transpose(0, 2, 1)
+        counted = part.weight > 0
+        y = np.where(counted, np.log(part.time) - location, 0.0)
+        upper = np.where(counted, np.log(part.upper) - location, 1.0) if kind == "interval" else None
+        return _Block(kind, y, upper, part.weight, design)
+
+    def __call__(self, x: Array, rows: Array, steps: Array) -> tuple[Array, Array, Array]:
+        family, count, moves = self._family, len(x), self._moves
+        spreads = x.shape[1] - moves
+        log_sigma = family.spread_power * x[:, 0] if spreads else np.log(family.sigma(self._zero.shapes))
+        inverse = np.exp(-log_sigma) * np.ones(count)
+        whole = count == len(self._failures) and bool((rows == np.arange(count)).all())
+        # Derivatives are gathered in (ln σ, coordinates of μ).
+        value = -self._failures[rows] * log_sigma - self._log_times[rows]
+        gradient, hessian = np.zeros((count, 1 + moves)), np.zeros((count, 1 + moves, 1 + moves))
+        gradient[:, 0] = -self._failures[rows]
+        for block in self._blocks:
+            chosen = slice(None) if whole or len(block.y) == 1 else rows
+            for columns in chunks(block.y.shape[1], count, 2**14 if count < 64 else 2**22):
+                design = None if block.design is None else block.design[chosen, :, columns]
+                if design is not None:
+                    shift = (x[:, None, spreads:] @ design)[:, 0]
+                else:
+                    shift = x[:, -1:] if moves else 0.0
+                z = (block.y[chosen, columns] - shift) * inverse[:, None]
+                far = None if block.y_upper is None else (block.y_upper[chosen, columns] - shift) * inverse[:, None]
+                terms = np.stack(_row_terms(family.standard, block.kind, z, far), axis=1)
+                weight = block.weight[chosen, columns]
+                if not weight.all():
+                    terms = np.where(weight[:, None] > 0, terms, 0.0)
+                total, by_s, by_ss, by_m, by_sm, by_mm = (terms @ weight[:, :, None])[:, :, 0].T
+                value = value + total
+                gradient[:, 0] -= by_s
+                hessian[:, 0, 0] += by_ss
+                if design is not None:
+                    weighted = design * weight[:, None]
+                    both = weighted @ terms[:, 3:5].transpose(0, 2, 1)
+                    gradient[:, 1:] -= both[:, :, 0]
+                    hessian[:, 0, 1:] += both[:, :, 1]
+                    hessian[:, 1:, 1:] += (weighted * terms[:, 5:]) @ design.transpose(0, 2, 1)
+                elif moves:
+                    gradient[:, 1] -= by_m
+                    hessian[:, 0, 1] += by_sm
+                    hessian[:, 1, 1] += by_mm
+        hessian[:, 1:, 0] = hessian[:, 0, 1:]
+        chain = np.empty_like(gradient)
+        chain[:, 0], chain[:, 1:] = family.spread_power, inverse[:, None]
+        gradient *= chain
+        hessian *= chain[:, :, None] * chain[:, None, :]
+        first = 1 - spreads
+        return value, gradient[:, first:], hessian[:, first:, first:]
+
+
+def _row_terms(standard: Standard, kind: str, z: Array, far: Array | None) -> tuple[Values, ...]:
+    """A row's contribution f and, with s = ln σ and m = μ/σ: -f_s, f_ss, -f_m, f_sm and f_mm."""
+    if far is None:
+        jet = {"exact": standard.density_jet, "left": standard.cdf_jet}.get(kind, standard.survival_jet)
+        value, first, second = (-part for part in jet(z)) if kind == "truncated" else jet(z)
+        cross = first + z * second
+        return value, z * first, z * cross, first, cross, second
+    value = log_difference(*(tail(end) for tail in (standard.log_survival, standard.log_cdf) for end in (z, far)))
+    (near_density, near_score, _), (far_density, far_score, _) = standard.density_jet(z), standard.density_jet(far)
+    a, b = -np.exp(near_density - value), np.exp(far_density - value)
+    aa, bb = np.where(a == 0, 0.0, a * near_score), np.where(b == 0, 0.0, b * far_score)
+    by_s, by_m = a * z + b * far, a + b
+    by_ss = by_s + aa * z * z + bb * far * far - by_s * by_s
+    return value, by_s, by_ss, by_m, by_m + aa * z + bb * far - by_s * by_m, aa + bb - by_m * by_m

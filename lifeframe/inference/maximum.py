@@ -1,0 +1,179 @@
+"""Maximum likelihood for a batch of samples, with the reason wherever there is no maximum."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from lifeframe.inference.coordinates import Coordinates
+from lifeframe.inference.likelihood import Likelihood
+from lifeframe.inference.location_scale import LocationScaleDerivatives
+from lifeframe.inference.starts import candidates
+from lifeframe.model.estimator import Estimate, Problem, explain, no_reasons
+from lifeframe.model.families import LogLocationScale
+from lifeframe.model.law import Law
+from lifeframe.numerics.arrays import Array, chunks, quiet
+from lifeframe.numerics.differences import Function, differenced
+from lifeframe.numerics.newton import Derivatives, Maximum, Status, maximise, principal
+
+NO_FAILURES = (
+    "There are no failures, so the likelihood has no maximum. With a proper prior, method='bayes' "
+    "gives an estimate and a bound from suspensions alone."
+)
+_REMEDY = "Fix a parameter (fixed=), choose a simpler distribution, or use method='bayes' with a proper prior."
+
+
+class LikelihoodEstimate(Estimate):
+    """Maximum likelihood estimates, with the curvature that intervals need."""
+
+    def __init__(self, problem: Problem, law: Law, reasons: Array) -> None:
+        super().__init__(problem, law, reasons)
+        self.likelihood = Likelihood(problem.model, problem.sample)
+
+    def take(self, rows: Array) -> "LikelihoodEstimate":
+        return LikelihoodEstimate(self.problem.on(self.problem.sample[rows]), self.law.take(rows), self.reasons[rows])
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.likelihood)
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return likelihood_derivatives(self.coordinates)
+
+    @cached_property
+    @quiet
+    def peak(self) -> Maximum:
+        """The maximum in coordinates, with its principal axes. NaN where the family is not regular."""
+        rows = np.arange(len(self.ok))
+        x = self.coordinates.locate(self.law, rows)
+        axes = np.broadcast_to(np.eye(x.shape[1]), (len(x), x.shape[1], x.shape[1])) * 0.01
+        for _ in range(1 if isinstance(self.derivatives, LocationScaleDerivatives) else 3):
+            steps = 0.01 * axes / np.maximum(1.0, np.abs(axes).max(axis=1, keepdims=True))
+            value, _, hessian = self.derivatives(x, rows, steps)
+            fine = np.isfinite(hessian).all(axis=(1, 2))
+            curvature, vectors = principal(np.where(fine[:, None, None], -hessian, np.eye(x.shape[1])))
+            axes = vectors * np.maximum(np.abs(curvature), 1e-12)[:, None, :] ** -0.5
+        fine &= (curvature > 0).all(axis=1)
+        status = np.where(fine, Status.CONVERGED, Status.UNDEFINED)
+        return Maximum(x, value, np.where(fine[:, None, None], axes, np.nan), status)
+
+    def cautions(self) -> list[str]:
+        threshold = self.problem.model.free_threshold
+        if threshold and np.any(self.law[threshold.name] < 0):
+            return [f"The {threshold.name} is negative, so the model gives some probability to failure before time 0."]
+        return []
+
+
+def likelihood_derivatives(coordinates: Coordinates) -> Derivatives:
+    """Analytic derivatives where the family has them, and differences otherwise."""
+    family = coordinates.model.distribution
+    if isinstance(family, LogLocationScale):
+        return quiet(LocationScaleDerivatives)(coordinates, family)
+    return differenced(coordinates.log_likelihood)
+
+
+@quiet
+def maximum_likelihood(problem: Problem) -> LikelihoodEstimate:
+    """The maximum of each sample's likelihood. With a threshold, it is the interior local maximum."""
+    model, sample = problem.model, problem.sample
+    reasons, unsolved = no_reasons(len(sample)), sample.failures > 0
+    if not unsolved.all():
+        explain(reasons, ~unsolved, NO_FAILURES)
+    law = quick_maximum(Likelihood(model, sample))
+    if law is None:
+        law = model.law(dict.fromkeys(model.free, np.full(len(sample), np.nan)))
+    unsolved &= ~np.isfinite(sum(law.linked(name) for name in model.free))
+    waiting, shared = np.flatnonzero(unsolved), {}
+    for part in chunks(len(waiting), sample.width * (1 if model.distribution.unimodal else 8), 2**17):
+        rows = waiting[part]
+        coordinates = Coordinates(Likelihood(model, sample if len(rows) == len(sample) else sample[rows]))
+        derivatives = likelihood_derivatives(coordinates)
+        found, start = search(coordinates, coordinates.log_likelihood, derivatives)
+        law = law.put(rows, coordinates.at(found.x, np.arange(len(rows))), len(sample))
+        for i in np.flatnonzero(found.status != Status.CONVERGED):
+            reasons[rows[i]] = _no_maximum(coordinates, found.status[i], found.x[i] - start[i])
+        if len(rows) == len(sample):  # the standardised data can serve the intervals too
+            shared = {"coordinates": coordinates, "derivatives": derivatives}
+    estimate = LikelihoodEstimate(problem, law, reasons)
+    vars(estimate).update(shared)
+    return estimate
+
+
+@quiet
+def maximise_criterion(problem: Problem, criterion: Callable[[Law, Array], Array], reason: str) -> Estimate:
+    """The parameters that maximise `criterion(law, rows)`; samples where it has no maximum get `reason`.
+
+    The law's arrays have the axes (sample, point), and `rows` numbers those samples. Scale the criterion so that a
+    change of about 1 matters, as with a log likelihood.
+    """
+    coordinates = Coordinates(Likelihood(problem.model, problem.sample))
+    found, _ = search(coordinates, lambda x, rows: criterion(coordinates.at(x, rows), rows))
+    reasons = no_reasons(len(found.x))
+    explain(reasons, found.status != Status.CONVERGED, reason)
+    return Estimate(problem, coordinates.at(found.x, np.arange(len(reasons))), reasons)
+
+
+def quick_maximum(likelihood: Likelihood) -> Law | None:
+    """The maximum in closed form, or by the family's own method. It is not finite where those fail."""
+    model = likelihood.model
+    if model.terms:
+        return None
+    if (values := model.distribution.maximum(likelihood.sample, model.fixed)) is not None:
+        return model.law(values).take(likelihood.index)
+    if (kernel := likelihood.kernel()) is not None:
+        linked = (np.log(kernel.exponent / kernel.power) - kernel.log_rate) / kernel.power
+        return model.law({model.free[0]: 1.0}).with_linked(model.free[0], linked)
+    return None
+
+
+@quiet
+def search(coordinates: Coordinates, value: Function, derivatives: Derivatives | None = None) -> tuple[Maximum, Array]:
+    """Maximise a function of the coordinates from several starts. Returns the best end for each sample, and its start.
+
+    A peak is not the maximum if the function is higher toward some edge, except with a free threshold, where the
+    edge at the first failure is always higher and is ruled out by definition.
+    """
+    model, derivatives = coordinates.model, derivatives or differenced(value)
+    points = candidates(coordinates)
+    count, gaps, tried, size = points.shape
+    rows = np.arange(count)
+    if tried > 1:
+        heights = value(points.reshape(count, -1, size), rows).reshape(count, gaps, tried)
+        order = np.argsort(np.where(np.isfinite(heights), -heights, np.inf), axis=2)
+        one_peak = model.distribution.unimodal and "truncated" not in coordinates.likelihood.sample.kinds
+        kept = order[:, :, : 1 if one_peak or gaps > 1 else 4 * len(coordinates.shapes)]
+        if not one_peak and gaps == 1:  # the ends of the ladder find out whether an edge is higher
+            kept = np.concatenate([kept, np.broadcast_to([0, tried - 1], (count, 1, 2))], axis=2)
+        points = np.take_along_axis(points, kept[..., None], axis=2)
+    points = points.reshape(count, -1, size)
+    starts = points.shape[1]
+    ends = maximise(lambda x, chosen, steps: derivatives(x, chosen // starts, steps), points.reshape(-1, size))
+    peaked = (ends.status == Status.CONVERGED).reshape(count, starts)
+    allowance = 1e100 if model.free_threshold else 1e-7 + 1e-12 * np.abs(ends.value).reshape(count, starts)
+    heights = ends.value.reshape(count, starts)
+    best = np.where(peaked, heights, heights - allowance).argmax(axis=1)
+    return Maximum(*(part[rows * starts + best] for part in ends)), points[rows, best]
+
+
+def _no_maximum(coordinates: Coordinates, status: int, travel: Array) -> str:
+    model = coordinates.model
+    family = model.distribution.name
+    if status == Status.UNDEFINED:
+        return f"The likelihood is zero at every value tried: {family} cannot produce these times. Check fixed=."
+    if model.free_threshold and abs(travel[0]) > 1:
+        toward = "nears the first failure" if travel[0] < 0 else "falls without limit"
+        return (
+            f"The likelihood of {family} has no interior maximum: it keeps rising as the {model.free_threshold.name} "
+            f"{toward}. Use method='spacings', or fix the {model.free_threshold.name}."
+        )
+    moving = [k for k in range(len(coordinates.shapes)) if abs(travel[k + bool(model.free_threshold)]) > 3]
+    k = moving[0] + bool(model.free_threshold) if moving else int(np.abs(travel).argmax())
+    if abs(travel[k]) < 3:
+        return f"The likelihood of {family} is flat: these data cannot tell its parameters apart. {_REMEDY}"
+    name = coordinates.names[k]
+    fall = "falls toward 0" if model.parameters[name].domain != "real" else "falls without limit"
+    return (
+        f"The likelihood of {family} has no maximum: it keeps rising as {name} "
+        f"{'grows without limit' if travel[k] > 0 else fall}. {_REMEDY}"
+    )

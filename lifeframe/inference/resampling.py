@@ -1,0 +1,70 @@
+"""New samples like one in hand: simulated from a law under the same censoring, or drawn from its rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lifeframe.model.law import Law
+from lifeframe.model.sample import Sample
+from lifeframe.numerics.arrays import Array, quiet
+
+_MOST_UNITS = 200_000  # beyond this, counts are not unfolded into single units
+
+
+def can_simulate(sample: Sample) -> bool:
+    """Whether `simulate_like` applies: the sample has only failures and suspensions, in whole numbers."""
+    whole = bool((sample.weight == np.floor(sample.weight)).all())
+    return whole and not sample.kinds & {"left", "interval"} and sample.size.max() <= max(_MOST_UNITS, sample.width)
+
+
+@quiet
+def simulate_like(sample: Sample, law: Law, count: int, generator: np.random.Generator) -> Sample:
+    """`count` samples from a law of one entry, censored and truncated as this one sample was.
+
+    When every suspension falls at a failure time, the test is taken to be Type II or progressive, and that scheme
+    is repeated. Otherwise a suspended unit keeps its time, and a failed one gets a later suspension time from the
+    Kaplan-Meier estimate of the censoring: Davison and Hinkley's conditional bootstrap (1997, section 3.5).
+    """
+    units = sample[:, np.repeat(np.arange(sample.width), sample.weight[0].astype(int))]
+    time, failed = units.lower[0], units.upper[0] < np.inf
+    plain = units.covariates is None and "truncated" not in sample.kinds
+    if plain and not failed.all() and np.isin(time[~failed], time[failed]).all():
+        last_of_tie = np.searchsorted(np.sort(time[failed]), time[~failed], side="right") - 1
+        return progressive_sample(law, np.bincount(last_of_tie, minlength=failed.sum()), count, generator)
+    own = law.expanded().at(units.covariates, units.offset)
+    log_survival = -generator.exponential(size=(count, len(time)))
+    if units.entry is not None:
+        log_survival += own.log_survival(units.entry)
+    life = np.maximum(own.quantile(np.minimum(-np.expm1(log_survival), 1 - 2.0**-53)), 1e-300)
+    stop = _suspension_times(time, failed, count, generator)
+    lower = np.minimum(life, stop)
+    many = units[np.zeros(count, dtype=int)]
+    return replace(many, lower=lower, upper=np.where(life <= stop, lower, np.inf), weight=np.ones_like(lower))
+
+
+def _suspension_times(time: Array, failed: Array, count: int, generator: np.random.Generator) -> Array:
+    if failed.all():
+        return np.array(np.inf)
+    stops, stopped = np.unique(time[~failed], return_counts=True)
+    at_risk = len(time) - np.searchsorted(np.sort(time), stops, side="right") + stopped
+    running = np.concatenate([[1.0], np.cumprod(1 - stopped / at_risk)])
+    level = running[np.searchsorted(stops, time)] * generator.random((count, len(time)))
+    return np.where(failed, np.append(stops, np.inf)[np.searchsorted(-running[1:], -level)], time)
+
+
+@quiet
+def progressive_sample(law: Law, removed: Array, count: int, generator: np.random.Generator) -> Sample:
+    """`count` progressive Type II samples, in which `removed[i]` units are withdrawn at the i-th failure."""
+    on_test = np.cumsum((removed + 1)[::-1])[::-1]
+    hazard = np.cumsum(generator.exponential(size=(count, len(removed))) / on_test, axis=1)
+    time = np.maximum(law.expanded().quantile(-np.expm1(-hazard)), 1e-300)
+    withdrawn = np.flatnonzero(removed)
+    failed = np.arange(len(removed) + len(withdrawn)) < len(removed)
+    weight = np.concatenate([np.ones(len(removed)), removed[withdrawn]])
+    return Sample.of(np.concatenate([time, time[:, withdrawn]], axis=1), failed, weight)
+
+
+def resample_rows(sample: Sample, count: int, generator: np.random.Generator) -> Sample:
+    """`count` samples of this one sample's size, drawn from its units with replacement."""
+    size = sample.size[0]
+    return sample.reweighted(generator.multinomial(max(round(size), 1), sample.weight[0] / size, count).astype(float))

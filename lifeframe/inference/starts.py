@@ -1,0 +1,58 @@
+"""Where to begin a search of a likelihood or a posterior."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from lifeframe.inference.coordinates import Coordinates
+from lifeframe.model.families import LogLocationScale, Shifted
+from lifeframe.numerics.arrays import Array, quiet
+
+_LADDERS = {
+    "positive": (0.1, 0.4, 1.2, 4.0, 20.0, 300.0, 2e4),
+    "real": (-3.0, -0.5, 0.5, 3.0),
+    "probability": (0.1, 0.5, 0.9),
+}
+_LOG_GAPS = (-6.0, -4.0, -2.5, -1.5, -0.5, 0.5, 1.5, 3.0)
+
+
+@quiet
+def candidates(coordinates: Coordinates) -> Array:
+    """Starting points in coordinates without bounds: (sample, threshold tried, shapes tried, coordinate).
+
+    Shapes run through their typical values, and for each the time scale is matched to the data.
+    """
+    model, likelihood = coordinates.model, coordinates.likelihood
+    family, count = model.distribution, len(likelihood)
+    rows = np.arange(count)
+    base = family.base if isinstance(family, Shifted) else family
+    gaps = _LOG_GAPS if model.free_threshold else (0.0,)
+    if isinstance(base, LogLocationScale) and coordinates.shapes:
+        sigma = np.where(coordinates.spread > 1e-12, coordinates.spread, 1.0)
+        stretch = np.array([1.0] if family.unimodal and model.free_scale else [0.03, 0.1, 0.3, 1.0, 3.0, 10.0])
+        shapes = (np.log(sigma[:, None] * stretch) / base.spread_power)[:, :, None]
+    else:
+        ladders = [p.link.forward(np.array(p.typical or _LADDERS[p.domain])) for p in coordinates.shapes]
+        shapes = np.array(list(itertools.product(*ladders)))[None]
+    first = int(model.free_threshold is not None)
+    points = np.zeros((count, len(gaps), shapes.shape[1], len(coordinates.names)))
+    points[..., :first] = np.array(gaps)[:, None, None]
+    points[..., first : first + len(coordinates.shapes)] = shapes[:, None]
+    if not (model.free_scale or coordinates.terms):
+        return points
+
+    law = coordinates.at(points, rows)
+    share = np.maximum(likelihood.sample.failures, 0.5) / (2 * likelihood.sample.size)
+    centre = coordinates.centre[:, None, None]
+    if model.free_threshold:
+        halfway = coordinates.at(np.full((count, 1, 1, len(coordinates.names)), np.log(0.5)), rows).gap
+        centre = np.log(np.maximum(np.exp(centre) + (law.gap - halfway), law.gap)) if model.free_scale else centre
+    matched = centre - family.unit_log_quantile(share[likelihood.index, None, None], **law.shapes)
+    if model.free_scale:
+        best = likelihood.best_log_scale(replace(law, log_scale=np.zeros(points.shape[:-1])))
+        points[..., -1] = matched if best is None else np.where(np.isfinite(best), best, matched)
+        points[..., -1] -= coordinates.centre[:, None, None]
+    elif coordinates.terms[0] == "Intercept":
+        points[..., -1] = matched
+    return points

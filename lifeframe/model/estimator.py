@@ -1,0 +1,145 @@
+"""The contract of an estimator: a problem goes in, an estimate comes out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifeframe.errors import DataError, NoEstimateError, SpecError
+from lifeframe.model.law import Law
+from lifeframe.model.model import Model
+from lifeframe.model.part import Part
+from lifeframe.model.sample import KINDS, Sample
+from lifeframe.model.target import Target
+from lifeframe.numerics.arrays import Array, Values, quiet
+
+_KIND_WORDS = {
+    "exact": "exact failure times",
+    "right": "right-censored rows (suspensions)",
+    "left": "left-censored rows",
+    "interval": "interval-censored rows",
+    "truncated": "left-truncated rows (late entry)",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A batch of samples to fit with one model, and the user's Bayesian settings as they were given."""
+
+    model: Model
+    sample: Sample
+    prior: Any = None
+    loss: Any = None
+    posterior: Any = "auto"
+    seed: int = 0
+
+    def on(self, sample: Sample) -> "Problem":
+        """The same problem for other samples."""
+        return replace(self, sample=sample)
+
+
+def no_reasons(count: int) -> Array:
+    """A reason for each sample, all None so far."""
+    return np.full(count, None, dtype=object)
+
+
+def explain(reasons: Array, where: Values, reason: str) -> None:
+    """Give `reason` to the samples marked `where` that have none yet."""
+    reasons[where & ~reasons.astype(bool)] = reason
+
+
+class Estimate:
+    """Estimates of the free parameters for each sample of a problem. Other quantities are plugged in.
+
+    `reasons` holds None where a sample has an estimate, and otherwise says why not; its values are then NaN.
+    """
+
+    @quiet
+    def __init__(self, problem: Problem, values: Mapping[str, Values] | Law, reasons: Array | None = None) -> None:
+        self.problem = problem
+        count, model = len(problem.sample), problem.model
+        self.reasons = no_reasons(count) if reasons is None else reasons
+        if not isinstance(values, Law):
+            arrays = {name: np.broadcast_to(np.asarray(values[name], dtype=float), count) for name in model.free}
+            for name, array in arrays.items():
+                low, high = model.parameters[name].link.range
+                wrong = ~((array > low) & (array < high))
+                if wrong.any():
+                    explain(self.reasons, wrong, f"The method gives no {name} within its range for this sample.")
+            values = model.law(arrays)
+        self._law = values
+
+    def without(self, where: Values, reason: str) -> "Estimate":
+        """This estimate with the samples marked `where` refused for `reason`, which replaces any earlier one."""
+        return Estimate(self.problem, self.law, np.where(where, reason, self.reasons))
+
+    @cached_property
+    def ok(self) -> Array:
+        """Which samples have an estimate."""
+        return ~self.reasons.astype(bool)
+
+    @property
+    def law(self) -> Law:
+        """The distribution at the estimates."""
+        if self.ok.all():
+            return self._law
+        return self._law.map(lambda values: np.where(self.ok, values, np.nan) if np.ndim(values) else values)
+
+    @quiet
+    def values(self, target: Target) -> Array:
+        """Estimates of a vector of quantities: (sample, quantity)."""
+        rows, paired = target.paired(len(self.reasons))
+        law = self.law if len(target) == 1 else self.law.take(rows)
+        return np.where(self.ok[rows], paired.value(law), np.nan).reshape(len(self.reasons), -1)
+
+    def settings(self) -> dict[str, str]:
+        """What a printed fit should say about how it was made, such as the priors."""
+        return {}
+
+    def cautions(self) -> list[str]:
+        """Warnings about the whole estimate. They may be costly, so only single fits and spot checks ask."""
+        return []
+
+
+class Estimator(Part):
+    """A method of estimation. Write `fit_one` for one sample at a time, or `fit` for a whole batch."""
+
+    kind = "estimator"
+    handles: frozenset[str] = frozenset(KINDS)
+    """The kinds of row it can use. Others are refused by name before it is called."""
+    regression: bool = False
+    """Whether it can use covariates."""
+    bayesian: bool = False
+    """Whether it uses the problem's prior, loss and posterior engine."""
+
+    def fit_one(self, model: Model, sample: Sample) -> Mapping[str, float]:
+        """The free parameters for a batch of one without padding. Raise `NoEstimateError` if there are none."""
+        raise NotImplementedError(f"{self.name} defines neither fit nor fit_one")
+
+    def fit(self, problem: Problem) -> Estimate:
+        sample, free = problem.sample, problem.model.free
+        values, reasons = np.full((len(free), len(sample)), np.nan), no_reasons(len(sample))
+        for i in range(len(sample)):
+            try:
+                found = self.fit_one(problem.model, sample[i : i + 1, np.flatnonzero(sample.weight[i] > 0)])
+                values[:, i] = [np.asarray(found[name]).item() for name in free]
+            except NoEstimateError as error:
+                reasons[i] = str(error) or f"{self.name} gives no estimate for this sample."
+        return Estimate(problem, dict(zip(free, values, strict=True)), reasons)
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a problem that this estimator cannot take."""
+        if not problem.model.free:
+            raise SpecError("Every parameter is fixed, so there is nothing to estimate. See lf.distribution.")
+        if problem.model.terms and not self.regression:
+            raise SpecError(f"{self.name} cannot use covariates. Use a formula ending '~ 1', by=, or method='mle'.")
+        if not self.bayesian:
+            for setting, default in (("prior", None), ("loss", None), ("posterior", "auto")):
+                if getattr(problem, setting) != default:
+                    raise SpecError(f"{self.name} uses no {setting}. Leave it out, or choose method='bayes'.")
+        if len(self.handles) < len(KINDS):
+            for kind in KINDS:
+                if kind in problem.sample.kinds and kind not in self.handles:
+                    raise DataError(f"{self.name} cannot use {_KIND_WORDS[kind]}. Use method='mle' or 'bayes'.")

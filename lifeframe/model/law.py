@@ -1,0 +1,214 @@
+"""A distribution at given parameter values."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from lifeframe.model.distribution import Distribution, Parameter
+from lifeframe.numerics.arrays import Array, Values, lead, log1mexp, pick
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A distribution with values for its parameters: arrays that broadcast, their first axis being the batch.
+
+    The time scale is held as its logarithm, and a threshold as `origin - gap`, because posteriors reach values that
+    a float cannot hold otherwise. In a regression the log scale is 0 until `at` applies the covariates.
+    """
+
+    distribution: Distribution
+    shapes: Mapping[str, Values]
+    log_scale: Values = 0.0
+    origin: Values = 0.0
+    gap: Values = 0.0
+    coefficients: Mapping[str, Values] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, distribution: Distribution, values: Mapping[str, Values]) -> "Law":
+        """From parameter values by name. Names that are not the distribution's are regression coefficients."""
+        scale, threshold = distribution.time_scale, distribution.threshold
+        own = {p.name for p in distribution.parameters}
+        log_scale = 0.0
+        if scale and scale.name in values:
+            log_scale = scale.link.forward(values[scale.name]) / unit_power(scale, values)
+        return cls(
+            distribution,
+            at_unit_scale(distribution, values, log_scale),
+            log_scale,
+            values[threshold.name] if threshold else 0.0,
+            coefficients={name: value for name, value in values.items() if name not in own},
+        )
+
+    def map(self, function: Callable[[Values], Values]) -> "Law":
+        """The law with `function` applied to each of its arrays."""
+        return Law(
+            self.distribution,
+            {name: function(value) for name, value in self.shapes.items()},
+            function(self.log_scale),
+            function(self.origin),
+            function(self.gap),
+            {name: function(value) for name, value in self.coefficients.items()},
+        )
+
+    def take(self, rows: Array | slice) -> "Law":
+        return self.map(lambda values: pick(values, rows))
+
+    def put(self, rows: Array, part: "Law", count: int) -> "Law":
+        """This law for a batch of `count`, with `part` in place of the given samples."""
+
+        def merged(mine: Values, theirs: Values) -> Values:
+            if np.ndim(mine) == np.ndim(theirs) == 0:
+                return mine
+            values = np.array(np.broadcast_to(mine, (count, *np.shape(theirs)[1:])), dtype=float)
+            values[rows] = theirs
+            return values
+
+        return Law(
+            self.distribution,
+            {name: merged(value, part.shapes[name]) for name, value in self.shapes.items()},
+            merged(self.log_scale, part.log_scale),
+            merged(self.origin, part.origin),
+            merged(self.gap, part.gap),
+            {name: merged(value, part.coefficients[name]) for name, value in self.coefficients.items()},
+        )
+
+    def expanded(self) -> "Law":
+        """With one more axis at the end, to broadcast against rows of data."""
+        return self.map(lambda values: lead(values, np.ndim(values) + 1))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that the parameters broadcast to."""
+        parts = (self.log_scale, self.origin, self.gap, *self.shapes.values(), *self.coefficients.values())
+        return np.broadcast(0.0, *parts).shape if len(parts) < 31 else np.broadcast_shapes(*map(np.shape, parts))
+
+    def at(self, covariates: Array | None, offset: Values | None = None) -> "Law":
+        """The law of units with these covariates, whose last axis runs over the coefficients."""
+        log_scale = self.log_scale if offset is None else self.log_scale + offset
+        if covariates is not None:
+            for k, coefficient in enumerate(self.coefficients.values()):
+                log_scale = log_scale + coefficient * covariates[..., k]
+        return replace(self, log_scale=log_scale)
+
+    def linked(self, name: str) -> Values:
+        """A parameter on the scale of its link."""
+        if name in self.coefficients:
+            return self.coefficients[name]
+        parameter = next(p for p in self.distribution.parameters if p.name == name)
+        if parameter.domain == "threshold":
+            return self.origin - self.gap
+        own = parameter.link.forward(self.shapes[name]) if name in self.shapes else 0.0
+        return own + unit_power(parameter, self.shapes) * self.log_scale if parameter.unit else own
+
+    def with_linked(self, name: str, linked: Values) -> "Law":
+        """The law with its time scale, or one shape that has no unit, set on the scale of its link."""
+        parameter = next(p for p in self.distribution.parameters if p.name == name)
+        if parameter is self.distribution.time_scale:
+            return replace(self, log_scale=linked / unit_power(parameter, self.shapes))
+        return replace(self, shapes={**self.shapes, name: parameter.link.value(linked)})
+
+    def __getitem__(self, name: str) -> Values:
+        """A parameter's value."""
+        parameter = next((p for p in self.distribution.parameters if p.name == name), None)
+        if parameter is None:
+            return self.coefficients[name]
+        if name in self.shapes and not parameter.unit:
+            return self.shapes[name]
+        return parameter.link.value(self.linked(name))
+
+    def elapsed(self, t: Values) -> Values:
+        """Time since the threshold."""
+        return (t - self.origin) + self.gap if self.distribution.threshold else t
+
+    def _at_time(self, function: Callable[..., Values], t: Values, before: float, *, rate: bool = False) -> Values:
+        """A function of log time, or `before` until the threshold. A `rate` is converted to be per unit of time."""
+
+        def evaluate(elapsed: Values) -> Values:
+            log_time = np.log(elapsed)
+            value = function(log_time - self.log_scale, **self.shapes)
+            return value - log_time if rate else value
+
+        elapsed = self.elapsed(t)
+        early = np.asarray(elapsed <= 0)
+        if not early.any():
+            return evaluate(elapsed)
+        value = np.where(early, before, evaluate(np.where(early, 1e-300, elapsed)))
+        if rate and np.any(elapsed == 0):  # the limit from above is 0, finite or infinite
+            nearer, near = evaluate(1e-280), evaluate(1e-140)
+            limit = np.where(np.abs(nearer - near) < 1e-9, near, np.where(nearer > near, np.inf, -np.inf))
+            value = np.where(elapsed == 0, limit, value)
+        return value
+
+    def log_density(self, t: Values) -> Values:
+        return self._at_time(self.distribution.unit_log_density, t, -np.inf, rate=True)
+
+    def log_hazard(self, t: Values) -> Values:
+        return self._at_time(self.distribution.unit_log_hazard, t, -np.inf, rate=True)
+
+    def log_survival(self, t: Values) -> Values:
+        return self._at_time(self.distribution.unit_log_survival, t, 0.0)
+
+    def log_cdf(self, t: Values) -> Values:
+        return self._at_time(self.distribution.unit_log_cdf, t, -np.inf)
+
+    def log_between(self, lower: Values, upper: Values) -> Values:
+        """ln P(lower < T <= upper), from whichever tail is the smaller."""
+        return log_difference(
+            self.log_survival(lower), self.log_survival(upper), self.log_cdf(lower), self.log_cdf(upper)
+        )
+
+    def log_elapsed_quantile(self, p: Values) -> Values:
+        """The log of the time after the threshold by which a share p has failed."""
+        return self.log_scale + self.distribution.unit_log_quantile(p, **self.shapes)
+
+    def quantile(self, p: Values) -> Values:
+        return self.origin + (np.exp(self.log_elapsed_quantile(p)) - self.gap)
+
+    def log_elapsed_moment(self, k: float) -> Values:
+        """The log of the k-th moment of the time after the threshold."""
+        return k * self.log_scale + self.distribution.unit_log_moment(k, **self.shapes)
+
+    def mean(self) -> Values:
+        return self.origin + (np.exp(self.log_elapsed_moment(1)) - self.gap)
+
+    def _relative_central_moment(self, k: int) -> Values:
+        """E[(U - 1)^k] for U the elapsed time over its mean."""
+        unit = [self.distribution.unit_log_moment(j, **self.shapes) for j in range(1, k + 1)]
+        terms = (math.comb(k, j) * (-1) ** (k - j) * np.expm1(unit[j - 1] - j * unit[0]) for j in range(2, k + 1))
+        return np.where(unit[-1] == np.inf, np.inf, sum(terms))
+
+    def log_variance(self) -> Values:
+        return 2 * self.log_elapsed_moment(1) + np.log(self._relative_central_moment(2))
+
+    def standardised_moment(self, k: int) -> Values:
+        """Skewness for k = 3, kurtosis for k = 4."""
+        return self._relative_central_moment(k) / self._relative_central_moment(2) ** (k / 2)
+
+    def draw(self, generator: np.random.Generator, size: Any) -> Array:
+        """Random lifetimes, by inversion."""
+        return np.asarray(self.quantile(np.maximum(generator.random(size), 2.0**-54)))
+
+
+def log_difference(log_s_lower: Values, log_s_upper: Values, log_f_lower: Values, log_f_upper: Values) -> Values:
+    """The log probability of an interval, from the log survival and the log cdf at its ends."""
+    late = log_s_lower < log_f_upper
+    larger, smaller = np.where(late, log_s_lower, log_f_upper), np.where(late, log_s_upper, log_f_lower)
+    return np.where(larger == -np.inf, -np.inf, larger + log1mexp(np.minimum(smaller - larger, 0.0)))
+
+
+def unit_power(parameter: Parameter, values: Mapping[str, Values]) -> Values:
+    """The power of time that a parameter scales with."""
+    return values[parameter.unit] if isinstance(parameter.unit, str) else parameter.unit
+
+
+def at_unit_scale(distribution: Distribution, values: Mapping[str, Values], log_scale: Values) -> dict[str, Values]:
+    """The shapes among `values`, with any that carry a unit expressed relative to the time scale."""
+    return {
+        p.name: p.link.value(p.link.forward(values[p.name]) - unit_power(p, values) * log_scale)
+        if p.unit
+        else values[p.name]
+        for p in distribution.shapes
+    }

@@ -1,0 +1,33 @@
+"""The contract of a loss function."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from lifeframe.model.part import Part
+from lifeframe.model.posterior import Marginal
+from lifeframe.numerics.arrays import Array, Values
+from lifeframe.numerics.roots import minimise_convex
+
+
+class Loss(Part, ABC):
+    """The cost of an estimate d when the truth is θ. Only `value` is required; `rule` and `risk` may be given in
+    closed form, in terms of the marginal posterior, and then serve every distribution and engine."""
+
+    kind = "loss"
+    positive_only: bool = False
+    """True when the loss is defined only for positive quantities."""
+
+    @abstractmethod
+    def value(self, estimate: Values, truth: Values) -> Values: ...
+
+    def risk(self, posterior: Marginal, estimate: Array) -> Array:
+        """The expected loss of an estimate."""
+        return posterior.expect(lambda truth, d: self.value(d, truth), estimate)
+
+    def rule(self, posterior: Marginal) -> Array:
+        """The estimate with the least risk."""
+        low, middle, high = np.moveaxis(posterior.linked_quantiles([0.2, 0.5, 0.8]), -1, 0)
+        value = posterior.link.value
+        best = minimise_convex(lambda u: self.risk(posterior, value(u)), middle, high - low)
+        return np.asarray(value(np.where(high > low, best, middle)))

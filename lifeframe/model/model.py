@@ -1,0 +1,78 @@
+"""A distribution with its fixed parameters and regression terms."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from lifeframe.errors import FormulaError, SpecError, suggest
+from lifeframe.model.distribution import Distribution, Parameter
+from lifeframe.model.law import Law
+from lifeframe.numerics.arrays import Values
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What is to be estimated. In a regression, the coefficients of `terms` take the place of the time scale."""
+
+    distribution: Distribution
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    terms: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        family = self.distribution
+        if self.terms and family.time_scale is None:
+            raise FormulaError(f"{family.name} has no time scale for covariates to act on. Use a formula ending '~ 1'.")
+        for parameter in family.parameters:
+            if parameter.name in self.terms:
+                raise FormulaError(
+                    f"The term {parameter.name!r} has the name of a parameter of {family.name}. "
+                    f"Rename the column, or write I({parameter.name})."
+                )
+        for name, value in self.fixed.items():
+            if name not in self.parameters:
+                raise SpecError(f"There is no parameter {name!r} to fix. {suggest(str(name), self.parameters)}")
+            check_value(family, self.parameters[name], value)
+        for name in family.given:
+            if name not in self.fixed:
+                raise SpecError(f"{family.name} needs its {name} given: pass fixed={{'{name}': ...}} (--fixed).")
+        object.__setattr__(self, "fixed", {name: float(value) for name, value in self.fixed.items()})
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter, fixed or free, by name: coefficients first."""
+        own = [p for p in self.distribution.parameters if not (self.terms and p is self.distribution.time_scale)]
+        return {p.name: p for p in [*(Parameter(term, "real") for term in self.terms), *own]}
+
+    @cached_property
+    def free(self) -> tuple[str, ...]:
+        """The names of the parameters to estimate."""
+        return tuple(name for name in self.parameters if name not in self.fixed)
+
+    @cached_property
+    def free_scale(self) -> Parameter | None:
+        """The time scale, if it is among the free parameters."""
+        scale = self.distribution.time_scale
+        return scale if scale and scale.name in self.free else None
+
+    @cached_property
+    def free_threshold(self) -> Parameter | None:
+        threshold = self.distribution.threshold
+        return threshold if threshold and threshold.name in self.free else None
+
+    def law(self, values: Mapping[str, Values]) -> Law:
+        """The law at these values of the free parameters."""
+        return Law.of(
+            self.distribution,
+            {name: self.fixed[name] if name in self.fixed else values[name] for name in self.parameters},
+        )
+
+
+def check_value(family: Distribution, parameter: Parameter, value: object) -> None:
+    """Refuse a value that is not a number in the parameter's domain."""
+    low, high = parameter.link.range
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low < float(value) < high:
+        allowed = "a finite number" if math.isinf(low) else "positive" if math.isinf(high) else "between 0 and 1"
+        raise SpecError(f"The {parameter.name} of {family.name} must be {allowed}, not {value!r}.")
+    family.check_value(parameter.name, float(value))

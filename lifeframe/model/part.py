@@ -1,0 +1,84 @@
+"""What every kind of plugin part has: a name, options, and a spec that names it."""
+
+import inspect
+import numbers
+from functools import cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from lifeframe.errors import SpecError
+
+
+@cache
+def signature(cls: type) -> inspect.Signature:
+    """The options of a part: the parameters of its constructor."""
+    constructor = cls.__init__  # type: ignore[misc]
+    if constructor is object.__init__:
+        return inspect.Signature()
+    return inspect.Signature(list(inspect.signature(constructor).parameters.values())[1:])
+
+
+def spell(value: object) -> str:
+    """A value as it is written in a spec, with every digit kept."""
+    if isinstance(value, Part):
+        return value.spec
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value))
+    if isinstance(value, numbers.Real):
+        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(spell, value))}]"
+    return repr(value)
+
+
+class Part:
+    """A distribution, prior, loss, estimator or other thing that a plugin provides.
+
+    Its options are its constructor's parameters and its help is its docstring. Parts hold no other state.
+    """
+
+    kind: ClassVar[str]
+    name: str
+    _given: tuple[tuple[Any, ...], dict[str, Any]]
+    _qualifier = ""  # "plugin." when the bare name is ambiguous
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        part = super().__new__(cls)
+        object.__setattr__(part, "_given", (args, kwargs))
+        return part
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The constructor's arguments by name, defaults included."""
+        if "_options" not in self.__dict__:
+            bound = signature(type(self)).bind(*self._given[0], **self._given[1])
+            bound.apply_defaults()
+            self.__dict__["_options"] = dict(bound.arguments)
+        return dict(self.__dict__["_options"])
+
+    def with_options(self, **changes: Any) -> Self:
+        """A copy with some options changed."""
+        return type(self)(**{**self.options, **changes})
+
+    @property
+    def spec(self) -> str:
+        """The text that names this part, such as `linex(a=0.5)`. Options at their defaults are left out."""
+        declared = signature(type(self)).parameters
+        options = [
+            f"{name}={spell(value)}"
+            for name, value in self.options.items()
+            if spell(value) != spell(declared[name].default)
+        ]
+        return self._qualifier + self.name + (f"({', '.join(options)})" if options else "")
+
+    def validate(self) -> None:
+        """Refuse options that are out of range, through `require`."""
+
+    def require(self, condition: Any, rule: str) -> None:
+        """Raise a `SpecError` that states `rule` unless `condition` holds throughout."""
+        if not np.all(condition):
+            raise SpecError(f"The {self.kind} {self.name!r} needs {rule}.")
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} {self.spec}>"

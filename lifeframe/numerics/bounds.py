@@ -1,0 +1,55 @@
+"""A smooth map from the real line onto an interval."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lifeframe.numerics.arrays import Array, Values, lead, pick
+
+
+class Bounds(NamedTuple):
+    """An interval, whose ends may be per-sample arrays. Far from a single finite end the map has slope one."""
+
+    low: Values = -np.inf
+    high: Values = np.inf
+
+    @property
+    def finite(self) -> tuple[bool, bool]:
+        return bool(np.isfinite(self.low).all()), bool(np.isfinite(self.high).all())
+
+    def take(self, rows: Array, ndim: int) -> "Bounds":
+        return Bounds(lead(pick(self.low, rows), ndim), lead(pick(self.high, rows), ndim))
+
+    def inside(self, x: Values) -> tuple[Values, Values]:
+        """The point of the interval for x, and the log of the map's slope."""
+        match self.finite:
+            case (True, True):
+                below, above = -np.logaddexp(0, -x), -np.logaddexp(0, x)
+                length = self.high - self.low
+                point = np.where(x < 0, self.low + length * np.exp(below), self.high - length * np.exp(above))
+                return point, np.log(length) + below + above
+            case (True, False):
+                return self.low + np.logaddexp(0, x), -np.logaddexp(0, -x)
+            case (False, True):
+                return self.high - np.logaddexp(0, -x), -np.logaddexp(0, x)
+        return x, 0.0
+
+    def unbounded(self, point: Values) -> Values:
+        """The x for a point of the interval."""
+        match self.finite:
+            case (True, True):
+                return np.log(point - self.low) - np.log(self.high - point)
+            case (True, False):
+                return _inverse_softplus(point - self.low)
+            case (False, True):
+                return -_inverse_softplus(self.high - point)
+        return point
+
+    def outside(self, point: Values) -> Values:
+        """The x for a point, which is first moved well into the interval if it is not there."""
+        inset = 0.02 * (self.high - self.low if all(self.finite) else 1.0)
+        return self.unbounded(np.clip(point, self.low + inset, self.high - inset))
+
+
+def _inverse_softplus(distance: Values) -> Values:
+    return distance + np.log(-np.expm1(-distance))

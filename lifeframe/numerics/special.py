@@ -1,0 +1,90 @@
+"""Special functions in log space. SciPy is imported on first use, because most fits never need it."""
+
+import importlib
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from lifeframe.numerics.arrays import Values, log1mexp
+
+_HALF_LOG_TAU = 0.5 * math.log(math.tau)
+
+
+class _Special:
+    """`scipy.special`, imported when a function is first asked for."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        function = getattr(importlib.import_module("scipy.special"), name)
+        setattr(self, name, function)
+        return function
+
+
+special = _Special()
+
+
+def log_gamma(x: Values) -> Values:
+    """ln Γ(x) for positive x, infinite otherwise, as a moment that does not exist."""
+    if np.size(x) > 128:
+        return np.where(x <= 0, np.inf, special.gammaln(x))
+    values = [math.inf if v <= 0 or v > 1e300 else math.lgamma(v) for v in np.ravel(x).tolist()]
+    return np.reshape(values, np.shape(x))
+
+
+def normal_quantile(p: float) -> float:
+    return NormalDist().inv_cdf(p)
+
+
+def _stirling_error(a: Values) -> Values:
+    """ln Γ(a) less Stirling's formula."""
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * a * a)) / (a * a)) / (a * a)) / a
+    return np.where(a > 20, series, log_gamma(a) - (a - 0.5) * np.log(a) + a - _HALF_LOG_TAU)
+
+
+def log_rising(a: Values, k: Values) -> Values:
+    """ln Γ(a + k) - ln Γ(a), without cancellation at large a; infinite where a + k <= 0."""
+    b = a + k
+    value = (a - 0.5) * np.log1p(k / a) + k * (np.log(b) - 1) + _stirling_error(b) - _stirling_error(a)
+    return np.where(b > 0, value, np.inf)
+
+
+def log_gamma_density(a: Values, y: Values) -> Values:
+    """The log density at y of the logarithm of a Gamma(a, 1) variable: a y - exp(y) - ln Γ(a)."""
+    d = y - np.log(a)
+    return a * (d - np.expm1(d)) + (0.5 * np.log(a) - _HALF_LOG_TAU - _stirling_error(a))
+
+
+def log_gamma_tail(a: Values, y: Values, *, upper: bool) -> Values:
+    """The log of the upper or lower regularised incomplete gamma function at exp(y), beyond where either underflows."""
+    a, y = np.broadcast_arrays(np.asarray(a, dtype=float), np.asarray(y, dtype=float))
+    shape = a.shape
+    a, y = a.ravel(), y.ravel()
+    x = np.exp(y)
+    # Evaluate the smaller tail, and get the other from it.
+    high = (x > a) & (x > 1e-3)
+    low = ~high
+    small = np.empty(len(x))
+    small[high] = np.log(special.gammaincc(a[high], x[high]))
+    small[low] = np.log(special.gammainc(a[low], x[low]))
+    far = high & (small < -600)
+    if far.any():
+        k, z = a[far], x[far]
+        fraction = z + 41 - k
+        for n in range(20, 0, -1):  # Legendre's continued fraction
+            fraction = z + 2 * n - 1 - k - n * (n - k) / fraction
+        small[far] = np.where(np.isinf(z), -np.inf, log_gamma_density(k, y[far]) - np.log(fraction))
+    far = low & ((small < -600) | (y < -600))
+    if far.any():
+        k = a[far]
+        small[far] = log_gamma_density(k, y[far]) - np.log(k) + np.log(special.hyp1f1(1.0, k + 1, x[far]))
+    return np.where(high == upper, small, log1mexp(np.minimum(small, 0.0))).reshape(shape)
+
+
+def log_gamma_quantile(a: Values, p: Values, *, upper: bool = False) -> Values:
+    """The log of the Gamma(a, 1) quantile that has probability p below it, or above it."""
+    x = special.gammainccinv(a, p) if upper else special.gammaincinv(a, p)
+    below = np.log1p(-p) if upper else np.log(p)
+    return np.where(x > 1e-200, np.log(x), (below + log_gamma(a + 1.0)) / a)

@@ -1,0 +1,75 @@
+"""All that a plugin's author imports. The manual's page on plugins describes each name."""
+
+from lifeframe.errors import DataError, NoEstimateError, SpecError
+from lifeframe.inference.bayes.estimate import BayesEstimate
+from lifeframe.inference.bayes.priors import Defaults
+from lifeframe.inference.belief import Belief
+from lifeframe.inference.engines.conjugate import GammaPosterior
+from lifeframe.inference.engines.contract import Engine
+from lifeframe.inference.information import log_natural_jacobian, log_root_information
+from lifeframe.inference.likelihood import Likelihood
+from lifeframe.inference.maximum import maximise_criterion, maximum_likelihood
+from lifeframe.inference.ranks import Positions, plotting_positions
+from lifeframe.model.dataset import Dataset
+from lifeframe.model.distribution import Distribution, Parameter
+from lifeframe.model.estimator import Estimate, Estimator, Problem
+from lifeframe.model.families import GammaPower, LogLocationScale, Shifted, extreme_value_maximum
+from lifeframe.model.law import Law
+from lifeframe.model.loss import Loss
+from lifeframe.model.model import Model
+from lifeframe.model.posterior import Marginal, Posterior
+from lifeframe.model.prior import GammaKernel, JointPrior, Prior
+from lifeframe.model.sample import Sample
+from lifeframe.numerics.arrays import Array, Values
+from lifeframe.numerics.special import log_gamma, log_rising, special
+from lifeframe.numerics.standard import LargestExtreme, Logistic, Normal, SmallestExtreme, Standard
+from lifeframe.registry.hooks import Parts, hookimpl
+
+__all__ = [
+    "Array",
+    "BayesEstimate",
+    "Belief",
+    "DataError",
+    "Dataset",
+    "Defaults",
+    "Distribution",
+    "Engine",
+    "Estimate",
+    "Estimator",
+    "GammaKernel",
+    "GammaPosterior",
+    "GammaPower",
+    "JointPrior",
+    "LargestExtreme",
+    "Law",
+    "Likelihood",
+    "LogLocationScale",
+    "Logistic",
+    "Loss",
+    "Marginal",
+    "Model",
+    "NoEstimateError",
+    "Normal",
+    "Parameter",
+    "Parts",
+    "Positions",
+    "Posterior",
+    "Prior",
+    "Problem",
+    "Sample",
+    "Shifted",
+    "SmallestExtreme",
+    "SpecError",
+    "Standard",
+    "Values",
+    "extreme_value_maximum",
+    "hookimpl",
+    "log_gamma",
+    "log_natural_jacobian",
+    "log_rising",
+    "log_root_information",
+    "maximise_criterion",
+    "maximum_likelihood",
+    "plotting_positions",
+    "special",
+]

@@ -1,0 +1,103 @@
+"""Residuals, and the likelihood-ratio test between nested fits."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from lifeframe.errors import SpecError, suggest, warn
+from lifeframe.inference.maximum import LikelihoodEstimate
+from lifeframe.model.families import LogLocationScale
+from lifeframe.model.law import Law
+from lifeframe.model.sample import Sample
+from lifeframe.numerics.arrays import Array, quiet
+from lifeframe.numerics.differences import differenced
+from lifeframe.numerics.newton import maximise
+from lifeframe.numerics.special import special
+
+if TYPE_CHECKING:
+    from lifeframe.results.fit import Fit
+
+_KINDS = ("cox_snell", "martingale", "deviance", "standardised", "normal")
+
+
+@quiet
+def residuals(fit: "Fit", kind: str) -> pd.DataFrame:
+    """A suspension's residual is censored like its time. A bracketed failure's is taken at its expected cumulative
+    hazard given the bracket (Farrington, 2000)."""
+    if kind not in _KINDS:
+        raise SpecError(f"There are no {kind!r} residuals. {suggest(str(kind), _KINDS)}")
+    sample = fit._sample
+    law = fit._estimate.law.expanded().at(sample.covariates, sample.offset)
+    hazard, failed = -law.log_survival(sample.lower), sample.upper < np.inf
+    bracketed = failed & (sample.lower < sample.upper)
+    if bracketed.any():
+        across = -law.log_survival(np.where(failed, sample.upper, sample.lower)) - hazard
+        hazard = np.where(bracketed, hazard + 1 - np.nan_to_num(across / np.expm1(across)), hazard)
+    exposure = hazard if sample.entry is None else hazard + law.log_survival(sample.entry)
+    martingale = failed - exposure
+    if kind == "standardised":
+        family = law.distribution
+        time = np.where(bracketed, law.quantile(-np.expm1(-hazard)), sample.lower)
+        spread = family.sigma(law.shapes) if isinstance(family, LogLocationScale) else 1.0
+        values = (np.log(law.elapsed(time)) - law.log_scale) / spread
+    elif kind == "deviance":
+        values = np.sign(martingale) * np.sqrt(-2 * (martingale + np.where(failed, np.log(exposure), 0.0)))
+    else:
+        values = {"cox_snell": exposure, "martingale": martingale, "normal": -special.ndtri_exp(-exposure)}[kind]
+    table = {"residual": values[0], "censored": ~failed[0], "weight": sample.weight[0]}
+    return pd.DataFrame(table, index=fit._frame.labels[fit._rows])
+
+
+@quiet
+def likelihood_ratio_test(first: "Fit", second: "Fit") -> "pd.Series[float]":
+    if not all(isinstance(getattr(fit, "_estimate", None), LikelihoodEstimate) for fit in (first, second)):
+        raise SpecError("A likelihood-ratio test compares two single fits by method='mle'.")
+    small, large = sorted((first, second), key=lambda fit: len(fit._model.free))
+    if not _same_data(small._sample, large._sample):
+        raise SpecError(
+            f"The fits are to different data ({small._sample.size[0]:,.10g} and {large._sample.size[0]:,.10g} units). "
+            "If one dropped rows for missing values, drop those from the table and fit both again."
+        )
+    freedom, statistic = len(large._model.free) - len(small._model.free), 2 * (large.loglik - small.loglik)
+    if not freedom or statistic < -1e-6:
+        raise SpecError("Neither fit is a special case of the other, so the test does not apply. Compare their aicc.")
+    if not _nested(small, large):
+        raise SpecError(
+            f"{small._model.distribution.name} with {small.formula} is not a special case of "
+            f"{large._model.distribution.name} with {large.formula}, so the test does not apply. Compare their aicc."
+        )
+    if large._model.free_threshold and not small._model.free_threshold:
+        warn("A location is not a regular parameter, so the chi-squared p-value is only a rough guide.")
+    statistic = max(statistic, 0.0)
+    return pd.Series(
+        {"statistic": statistic, "df": float(freedom), "p_value": float(special.chdtrc(freedom, statistic))}
+    )
+
+
+def _same_data(a: Sample, b: Sample) -> bool:
+    pairs = ((a.lower, b.lower), (a.upper, b.upper), (a.weight, b.weight), (a.entry, b.entry))
+    return all(np.array_equal(mine, theirs) for mine, theirs in pairs)  # type: ignore[arg-type]
+
+
+def _nested(small: "Fit", large: "Fit") -> bool:
+    """Whether the larger model can give every unit the quantiles that the smaller one's estimate gives it."""
+    estimate = large._estimate
+    assert isinstance(estimate, LikelihoodEstimate)
+    width = large._sample.width
+    units = np.unique(np.linspace(0, width - 1, 2000).astype(int)) if large._model.terms or small._model.terms else [0]
+
+    def profile(law: Law, sample: Sample) -> Array:
+        parts = (None if part is None else part[0, units] for part in (sample.covariates, sample.offset))
+        own = law.expanded().at(*parts)
+        return np.stack(
+            [np.broadcast_to(own.quantile(p), (*law.shape, len(units))) for p in (0.02, 0.2, 0.5, 0.8, 0.98)], axis=-1
+        )
+
+    goal = profile(small._estimate.law, small._sample)[0]
+
+    def closeness(points: Array, rows: Array) -> Array:
+        misses = np.arcsinh(profile(estimate.coordinates.at(points, rows), large._sample) / goal) - np.arcsinh(1.0)
+        return np.asarray(-100 * (misses**2).sum(axis=(2, 3)))
+
+    return bool(maximise(differenced(closeness), estimate.peak.x).value[0] > -1e-9)

@@ -1,0 +1,181 @@
+"""A distribution with numbers for its parameters."""
+
+import math
+import numbers
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifeframe.errors import SpecError, suggest
+from lifeframe.model.distribution import Distribution
+from lifeframe.model.law import Law
+from lifeframe.model.model import Model
+from lifeframe.model.target import function_target
+from lifeframe.numerics.arrays import Values, quiet
+from lifeframe.numerics.special import special
+from lifeframe.registry.resolve import resolve
+from lifeframe.results.call import check_seed
+
+MOST_DRAWS = 100_000_000
+
+
+def distribution(name: Any, /, **parameters: float) -> "Frozen":
+    """A distribution at the given parameter values, such as `distribution("weibull", shape=2, scale=100)`."""
+    family = resolve(Distribution, name)
+    names = [p.name for p in family.parameters]
+    for given in parameters:
+        if given not in names:
+            raise SpecError(f"{family.name} has no parameter {given!r}. {suggest(given, names)}")
+    if missing := [name for name in names if name not in parameters]:
+        raise SpecError(f"{family.name} needs a value for {' and '.join(missing)}.")
+    return Frozen(Model(family, parameters).law({}))
+
+
+def check_count(count: Any, what: str, most: float = MOST_DRAWS) -> int:
+    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= int(count) <= most:
+        raise SpecError(f"{what} must be a whole number from 1 to {most:,.0f}; got {count!r}.")
+    return int(count)
+
+
+def as_numbers(values: ArrayLike, name: str = "t") -> Values:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise SpecError(f"{name} must be a number or an array of numbers; got {values!r}.")
+    if name == "p" and ((array < 0) | (array > 1)).any():
+        raise SpecError("p must lie between 0 and 1 (the B10 life is p=0.1).")
+    return array.astype(float)
+
+
+def _plain(values: Values) -> Any:
+    return float(values) if np.ndim(values) == 0 else np.asarray(values)
+
+
+class Frozen:
+    """Functions of time take a number or an array, and return the same. A moment that does not exist is infinite."""
+
+    def __init__(self, law: Law) -> None:
+        self._law = law
+
+    @property
+    @quiet
+    def params(self) -> dict[str, float]:
+        """The declared parameters, then any derived ones."""
+        family = self._law.distribution
+        values = {p.name: float(f"{self._law[p.name]:.15g}") for p in family.parameters}
+        return values | {
+            name: float(function_target(Model(family, values), f).value(self._law))
+            for name, f in family.derived.items()
+        }
+
+    def __repr__(self) -> str:
+        family, values = self._law.distribution, self.params
+        return f"{family.name}({', '.join(f'{p.name}={values[p.name]:.6g}' for p in family.parameters)})"
+
+    @quiet
+    def pdf(self, t: ArrayLike) -> Any:
+        t = as_numbers(t)
+        return _plain(np.where(t == np.inf, 0.0, np.exp(self._law.log_density(t))))
+
+    @quiet
+    def cdf(self, t: ArrayLike) -> Any:
+        return _plain(np.exp(self._law.log_cdf(as_numbers(t))))
+
+    @quiet
+    def reliability(self, t: ArrayLike, given: ArrayLike | None = None) -> Any:
+        """P(T > t), or P(T > t | T > given): t is the total age, not the time still to run."""
+        earlier = 0.0 if given is None else self._law.log_survival(as_numbers(given, "given"))
+        return _plain(np.exp(np.minimum(self._law.log_survival(as_numbers(t)) - earlier, 0.0)))
+
+    @quiet
+    def hazard(self, t: ArrayLike) -> Any:
+        return _plain(np.exp(self._law.log_hazard(as_numbers(t))))
+
+    @quiet
+    def cumulative_hazard(self, t: ArrayLike) -> Any:
+        return _plain(0.0 - self._law.log_survival(as_numbers(t)))
+
+    @quiet
+    def average_hazard(self, t: ArrayLike) -> Any:
+        """The failure rate average, H(t)/t."""
+        t = as_numbers(t)
+        return _plain(np.where(t == 0, self.hazard(t), self.cumulative_hazard(t) / t))
+
+    @quiet
+    def quantile(self, p: ArrayLike) -> Any:
+        return _plain(self._law.quantile(as_numbers(p, "p")))
+
+    def median(self) -> float:
+        return float(self.quantile(0.5))
+
+    @quiet
+    def mean(self) -> float:
+        return float(self._law.mean())
+
+    @quiet
+    def variance(self) -> float:
+        return float(np.exp(self._law.log_variance()))
+
+    def sd(self) -> float:
+        return float(np.sqrt(self.variance()))
+
+    @quiet
+    def skewness(self) -> float:
+        return float(self._law.standardised_moment(3))
+
+    @quiet
+    def kurtosis(self) -> float:
+        """Not the excess: 3 for a normal distribution, 9 for an exponential."""
+        return float(self._law.standardised_moment(4))
+
+    @quiet
+    def moment(self, k: int) -> float:
+        """E[T^k]."""
+        k, start = check_count(k, "The order of a moment", 100), self._law.origin - self._law.gap
+        moments = [1.0] + [np.exp(self._law.log_elapsed_moment(j)) for j in range(1, k + 1)]
+        return float(
+            np.inf
+            if moments[-1] == np.inf
+            else sum(math.comb(k, j) * start ** (k - j) * moments[j] for j in range(k + 1))
+        )
+
+    @quiet
+    def sample(self, count: int, seed: int | np.random.Generator | None = None) -> Any:
+        """Random lifetimes."""
+        generator = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(seed and check_seed(seed))
+        return self._law.draw(generator, check_count(count, "The number of draws"))
+
+    def order_statistic(self, i: int, n: int) -> "Frozen":
+        """The distribution of the i-th smallest of n lifetimes."""
+        n = check_count(n, "n", 1e15)
+        return Frozen(replace(self._law, distribution=_Order(self._law.distribution, check_count(i, "i", n), n)))
+
+
+class _Order(Distribution):
+    """The i-th smallest of n: F(T) is Beta(i, n + 1 - i)."""
+
+    def __init__(self, base: Distribution, i: int, n: int) -> None:
+        self._base, self._i, self._rest = base, i, n + 1 - i
+        self.name, self.parameters = f"order statistic {i} of {n} from {base.name}", base.parameters
+
+    def unit_log_density(self, y: Values, /, **shapes: Any) -> Values:
+        base, i, rest = self._base, self._i, self._rest
+        below = (i - 1) * base.unit_log_cdf(y, **shapes) if i > 1 else 0.0
+        above = (rest - 1) * base.unit_log_survival(y, **shapes) if rest > 1 else 0.0
+        return base.unit_log_density(y, **shapes) + below + above - special.betaln(i, rest)
+
+    def unit_log_survival(self, y: Values, /, **shapes: Any) -> Values:
+        log_survival = self._base.unit_log_survival(y, **shapes)
+        if self._i == 1:
+            return self._rest * log_survival
+        below = np.exp(self.unit_log_cdf(y, **shapes))
+        return np.where(
+            below < 0.5, np.log1p(-below), np.log(special.betainc(self._rest, self._i, np.exp(log_survival)))
+        )
+
+    def unit_log_cdf(self, y: Values, /, **shapes: Any) -> Values:
+        return np.log(special.betainc(self._i, self._rest, np.exp(self._base.unit_log_cdf(y, **shapes))))
+
+    def unit_log_quantile(self, p: Values, /, **shapes: Any) -> Values:
+        return self._base.unit_log_quantile(special.betaincinv(self._i, self._rest, p), **shapes)

@@ -1,0 +1,96 @@
+"""Draws from a posterior, and the predictive distribution of a new unit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lifeframe.inference.bayes.estimate import BayesEstimate
+from lifeframe.model.law import Law
+from lifeframe.model.posterior import Posterior
+from lifeframe.model.target import Target, named_target
+from lifeframe.numerics.arrays import Array, quiet
+from lifeframe.numerics.roots import solve_increasing
+from lifeframe.results.call import check_level, check_seed
+from lifeframe.results.frozen import as_numbers, check_count
+
+MOST_DRAWS = 10_000_000
+
+
+def _posterior(estimate: BayesEstimate) -> Posterior:
+    model = estimate.problem.model
+    return estimate.posterior_for(named_target(model, model.free[-1]))
+
+
+def _drawn(estimate: BayesEstimate, count: int, generator: np.random.Generator) -> Law:
+    return _posterior(estimate).draw(check_count(count, "The number of draws", MOST_DRAWS), generator)
+
+
+@quiet
+def draws(estimate: BayesEstimate, count: int, seed: int) -> pd.DataFrame:
+    law = _drawn(estimate, count, np.random.default_rng(check_seed(seed)))
+    return pd.DataFrame({name: law[name][0] for name in estimate.problem.model.free})
+
+
+class Predictive:
+    """The life of a new unit: the model averaged over the posterior. No loss is involved."""
+
+    def __init__(self, estimate: BayesEstimate, covariates: Array | None, offset: Array | None) -> None:
+        self._estimate, self._covariates, self._offset = estimate, covariates, offset
+
+    def _target(self, name: str, **arguments: Any) -> Target:
+        target = named_target(self._estimate.problem.model, name, **arguments)
+        return replace(target, covariates=self._covariates, offset=self._offset)
+
+    @quiet
+    def _average(self, name: str, t: ArrayLike) -> Any:
+        times, posterior = as_numbers(t), _posterior(self._estimate)
+        values = np.reshape([posterior.expect(self._target(name, t=time))[0] for time in times.flat], times.shape)
+        return values if times.ndim else float(values)
+
+    def reliability(self, t: ArrayLike) -> Any:
+        """The probability that a new unit survives past t."""
+        return self._average("reliability", t)
+
+    def cdf(self, t: ArrayLike) -> Any:
+        return 1 - self.reliability(t)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        return self._average("density", t)
+
+    def hazard(self, t: ArrayLike) -> Any:
+        return self.pdf(t) / self.reliability(t)
+
+    @quiet
+    def quantile(self, p: ArrayLike) -> Any:
+        """The time by which a new unit fails with probability p; 0 if a negative location puts it earlier."""
+        shares, posterior = as_numbers(p, "p"), _posterior(self._estimate)
+        start = np.log(np.abs([posterior.quantile(self._target("quantile", p=share), 0.5)[0] for share in shares.flat]))
+
+        def excess(log_time: Array) -> Array:
+            return np.asarray(self.cdf(np.exp(np.clip(np.nan_to_num(log_time), -700, 700))) - shares.ravel())
+
+        times = np.exp(solve_increasing(excess, start, 0.25, tolerance=1e-9, expansions=13)).reshape(shares.shape)
+        return times if shares.ndim else float(times)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The equal-tailed prediction interval."""
+        low, high = self.quantile([(1 - check_level(level)) / 2, (1 + level) / 2])
+        return float(low), float(high)
+
+    def mean(self) -> float:
+        """NaN where it does not exist."""
+        return float(_posterior(self._estimate).expect(self._target("mean"))[0])
+
+    @quiet
+    def sample(self, count: int, seed: int | None = None) -> Array:
+        """Random lifetimes, each from its own draw of the parameters."""
+        generator = np.random.default_rng(self._estimate.problem.seed if seed is None else check_seed(seed))
+        law = _drawn(self._estimate, count, generator).at(self._covariates, self._offset)
+        return np.asarray(law.draw(generator, (1, count))[0])
+
+    def __repr__(self) -> str:
+        low, middle, high = self.quantile([0.025, 0.5, 0.975])
+        return f"<life of a new unit: median {middle:.6g}, 95% between {low:.6g} and {high:.6g}>"

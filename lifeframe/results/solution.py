@@ -1,0 +1,126 @@
+"""The estimates behind a fit, in batches, and the columns of its tables."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifeframe.inference.bayes.cautions import on_quantity
+from lifeframe.inference.bayes.estimate import BayesEstimate
+from lifeframe.inference.engines.importance import SampledPosterior
+from lifeframe.inference.intervals.choice import check_interval, choose_intervals
+from lifeframe.inference.intervals.contract import Bound, Intervals
+from lifeframe.inference.likelihood import Likelihood
+from lifeframe.model.estimator import Estimate, Problem
+from lifeframe.model.model import Model
+from lifeframe.model.sample import Sample
+from lifeframe.model.target import Target, named_target
+from lifeframe.numerics.arrays import Array, quiet
+from lifeframe.results.call import Call
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Samples of like size that were solved together; `members` are their places in the fit."""
+
+    members: Array
+    estimate: Estimate
+    call: Call
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        return choose_intervals(self.call.interval, self.estimate, self.call.method)
+
+
+class Solution:
+    """One estimate for each of `count` samples: a single fit's one, or a grouped fit's many."""
+
+    @quiet
+    def __init__(self, model: Model, call: Call, samples: Iterable[tuple[Array, Sample]], count: int) -> None:
+        self.model, self.count, self.batches = model, count, []
+        for members, sample in samples:
+            problem = Problem(model, sample, call.prior, call.loss, call.posterior, call.seed)
+            call.method.check(problem)
+            estimate = call.method.fit(problem)
+            check_interval(call.interval, estimate)
+            self.batches.append(Batch(members, estimate, call))
+        self.bayesian = isinstance(self.batches[0].estimate, BayesEstimate)
+        self.reasons = self.gather(lambda batch: batch.estimate.reasons)
+
+    def gather(self, part: Callable[[Batch], Array]) -> Array:
+        """Put together per-sample arrays from every batch."""
+        if len(self.batches) == 1:
+            return part(self.batches[0])
+        order = np.argsort(np.concatenate([batch.members for batch in self.batches]))
+        return np.asarray(np.concatenate([part(batch) for batch in self.batches])[order])
+
+    @cached_property
+    def parameters(self) -> list[Target]:
+        return [named_target(self.model, name) for name in self.model.free]
+
+    @cached_property
+    @quiet
+    def values(self) -> Array:
+        """The free parameters: (sample, parameter)."""
+        return self.gather(lambda batch: np.hstack([batch.estimate.values(target) for target in self.parameters]))
+
+    @cached_property
+    def loglik(self) -> Array:
+        def at_estimate(batch: Batch) -> Array:
+            estimate = batch.estimate
+            return np.where(estimate.ok, Likelihood(self.model, estimate.problem.sample).log(estimate.law), np.nan)
+
+        return self.gather(at_estimate)
+
+    @quiet
+    def columns(self, target: Target, level: float, bound: Bound, *, full: bool) -> dict[str, Array]:
+        """A table's columns for a vector of quantities, each (sample, quantity). `full` adds the spreads."""
+        found = {"estimate": self.gather(lambda batch: batch.estimate.values(target))}
+        if full:
+            found["se"] = self.gather(lambda batch: batch.intervals.standard_errors(target))
+        ends = self.gather(lambda batch: batch.intervals.interval(target, level, bound))
+        found |= {"lower": ends[..., 0], "upper": ends[..., 1]}
+        if not self.bayesian:
+            return found
+
+        def each(column: Callable[[Any, Target], Array]) -> Array:
+            return self.gather(lambda batch: np.stack([column(batch.estimate, one) for one in target.each()], axis=1))
+
+        found |= {"risk": each(BayesEstimate.risk), "loss": each(BayesEstimate.losses)}
+        first: Any = self.batches[0].estimate
+        if full and first.treatment == "average":
+            found["hyper_sd"] = each(BayesEstimate.hyper_sd)
+        if full and isinstance(first.posterior, SampledPosterior):
+            found["mc_error"] = each(lambda estimate, one: estimate.posterior_for(one).monte_carlo_error(one))
+        return found
+
+    def cautions(self) -> list[str]:
+        """Warnings about the fit as a whole, and about its parameters."""
+        found = [caution for batch in self.batches for caution in batch.estimate.cautions()]
+        for target, values in zip(self.parameters, self.values.T, strict=True):
+            found += self._on_quantity(target)
+            if ((values == target.link.range[0]) | (values == target.link.range[1])).any():
+                found.append(f"The {target.name} is beyond what a float can hold. Give the times in a nearer unit.")
+        return found
+
+    def _on_quantity(self, target: Target) -> list[str]:
+        estimates = [batch.estimate for batch in self.batches if isinstance(batch.estimate, BayesEstimate)]
+        found = [line for estimate in estimates for one in target.each() for line in on_quantity(estimate, one)]
+        return found if len(found) <= 3 else [*found[:2], f"The same holds for {len(found) - 2:,} more values."]
+
+    def table_cautions(self, target: Target, columns: dict[str, Array]) -> list[str]:
+        """Warnings about a table just computed."""
+        found = self._on_quantity(target) + [line for batch in self.batches for line in batch.intervals.cautions()]
+        lacking = np.isnan(columns["lower"]) | np.isnan(columns["upper"])
+        if (lacking & ~np.isnan(columns["estimate"])).any() and not found and self.batches[0].call.interval != "none":
+            found.append(
+                f"The interval method ({self.interval_method}) finds no limit for {target.spec} here. "
+                "Try interval='bootstrap', or method='bayes' with a proper prior."
+            )
+        return found
+
+    @property
+    def interval_method(self) -> str:
+        return "; ".join(dict.fromkeys(batch.intervals.method for batch in self.batches))

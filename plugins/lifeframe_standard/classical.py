@@ -1,0 +1,163 @@
+"""Estimators that need no prior."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lifeframe.plugin import (
+    Array,
+    Estimate,
+    Estimator,
+    Law,
+    Likelihood,
+    LogLocationScale,
+    Positions,
+    Problem,
+    Sample,
+    Shifted,
+    SmallestExtreme,
+    maximise_criterion,
+    maximum_likelihood,
+    plotting_positions,
+)
+
+
+class MaximumLikelihood(Estimator):
+    """Maximum likelihood, for any censoring and with covariates. Where there is no maximum, it says so."""
+
+    name = "mle"
+    regression = True
+
+    def fit(self, problem: Problem) -> Estimate:
+        return maximum_likelihood(problem)
+
+
+class Moments(Estimator):
+    """Match the mean, then the variance, skewness and kurtosis: as many as there are free parameters.
+
+    The sample's moments have the divisor n. It needs a complete sample.
+    """
+
+    name = "moments"
+    handles = frozenset({"exact"})
+
+    def fit(self, problem: Problem) -> Estimate:
+        sample, count = problem.sample, len(problem.model.free)
+        share = sample.weight / sample.size[:, None]
+        mean = (share * sample.lower).sum(axis=1, keepdims=True)
+        deviation = np.sqrt((share * (sample.lower - mean) ** 2).sum(axis=1, keepdims=True))
+        higher = {
+            k: (share * ((sample.lower - mean) / deviation) ** k).sum(axis=1, keepdims=True)
+            for k in range(3, count + 1)
+        }
+        # A miss in the mean is measured against the spread, and grows only as its logarithm when large.
+        unit = np.where(deviation > 0, np.minimum(deviation / mean, 1.0), 1.0)
+
+        def misses(law: Law, rows: Array) -> Array:
+            ratio = law.mean() / mean[rows]
+            found = [(np.arcsinh(ratio - 1) if problem.model.free_threshold else np.log(ratio)) / unit[rows]]
+            if count > 1:
+                found.append(law.log_variance() / 2 - np.log(deviation[rows]))
+            found += [np.arcsinh(law.standardised_moment(k)) - np.arcsinh(value[rows]) for k, value in higher.items()]
+            return np.asarray(-100 * sum(miss**2 for miss in found))
+
+        name = problem.model.distribution.name
+        reason = f"No {name} distribution has the moments of this sample. Use method='mle' or 'spacings'."
+        estimate = maximise_criterion(problem, misses, reason)
+        estimate = estimate.without(~(misses(estimate.law.expanded(), np.arange(len(sample)))[:, 0] > -1e-10), reason)
+        if threshold := problem.model.free_threshold:
+            late = estimate.law[threshold.name] > sample.first_failure
+            return estimate.without(
+                late, f"The moments put the {threshold.name} after the first failure. Use 'spacings'."
+            )
+        return estimate
+
+
+class Spacings(Estimator):
+    """Maximum product of spacings (Cheng and Amin, 1983). It is as efficient as maximum likelihood, and still works
+    where a location makes the likelihood unbounded.
+
+    The spacing that ends at m tied failures counts m times (Shao and Hahn, 1999). Censored rows contribute what
+    they do to the likelihood.
+    """
+
+    name = "spacings"
+    handles = frozenset({"exact", "right", "left", "interval"})
+
+    def fit(self, problem: Problem) -> Estimate:
+        sample = problem.sample
+        failed = sample.mask("exact")
+        order = np.argsort(np.where(failed, sample.lower, np.inf), axis=1)
+        rows = sample[np.arange(len(sample))[:, None], order]
+        failed, time = rows.mask("exact"), rows.lower
+        earlier = np.column_stack([np.zeros(len(time)), time[:, :-1]])
+        # A tie keeps the lower end of the first of its kind. Times within rounding of each other count as tied.
+        earlier = np.maximum.accumulate(np.where(failed & (time > earlier * (1 + 1e-11)), earlier, 0.0), axis=1)
+        last = np.where(failed, time, 0.0).max(axis=1)
+        spaced = Sample(
+            np.column_stack([np.where(failed, earlier, time), last]),
+            np.column_stack([rows.upper, np.full(len(time), np.inf)]),
+            np.column_stack([rows.weight, failed.any(axis=1)]),
+        )
+        likelihood = Likelihood(problem.model, spaced)
+        reason = (
+            "The product of spacings has no maximum: there are too few distinct failure times for these parameters, "
+            "or a simpler distribution fits better. Fix a parameter, or use method='bayes' with a proper prior."
+        )
+        return maximise_criterion(problem, likelihood.log, reason).without(sample.failures == 0, reason)
+
+
+@dataclass(frozen=True, repr=False)
+class RankRegression(Estimator):
+    """Least squares on the probability plot.
+
+    direction="x" minimises the errors in log time, as Minitab and Weibull++ do; "y" those on the probability scale,
+    which is the family's own, or Weibull paper if it has none. Suspensions adjust the ranks by Johnson's method.
+    The default positions are Benard's median ranks, (i - 0.3)/(n + 0.4).
+    """
+
+    name = "rank_regression"
+    handles = frozenset({"exact", "right"})
+    direction: Literal["x", "y"] = "x"
+    positions: Positions = "median"
+
+    def fit(self, problem: Problem) -> Estimate:
+        model, family = problem.model, problem.model.distribution
+        time, share, counted = plotting_positions(problem.sample, self.positions)
+        base = family.base if isinstance(family, Shifted) else family
+        paper = base.standard if isinstance(base, LogLocationScale) else SmallestExtreme()
+        score = paper.quantile(share)
+
+        def mean(values: Array) -> Array:
+            return np.asarray(
+                np.where(counted, values, 0.0).sum(axis=1, keepdims=True) / counted.sum(axis=1, keepdims=True)
+            )
+
+        y = np.log(time)
+        dy, dz = y - mean(y), score - mean(score)
+        distinct = counted[:, 0] + (counted[:, 1:] & (np.diff(time) > 0)).sum(axis=1)
+        reason = f"Rank regression needs as many distinct failure times as free parameters, {len(model.free)}."
+        if isinstance(family, LogLocationScale) and len(model.free) == 2:
+            sigma = mean(dy * dz) / mean(dz * dz) if self.direction == "x" else mean(dy * dy) / mean(dy * dz)
+            shapes = {family.shapes[0].name: sigma[:, 0] ** (1 / family.spread_power)}
+            estimate = Estimate(problem, Law(family, shapes, (mean(y) - sigma * mean(score))[:, 0]))
+            return estimate.without(distinct < 2, reason)
+
+        def closeness(law: Law, rows: Array) -> Array:
+            law, times, used = law.expanded(), time[rows, None], counted[rows, None]
+            log_time = np.log(law.elapsed(times))
+            if self.direction == "x":
+                # As shares of the spread: otherwise moving a threshold far back would shrink every error.
+                spread = np.std(log_time, axis=2, where=used | ~used[..., :1], keepdims=True)
+                errors = (log_time - law.log_elapsed_quantile(share[rows, None])) / np.where(
+                    spread > 1e-13, spread, 1.0
+                )
+            elif isinstance(base, LogLocationScale):
+                errors = (log_time - law.log_scale) / base.sigma(law.shapes) - score[rows, None]
+            else:
+                errors = np.log(-law.log_survival(times)) - score[rows, None]
+            return np.asarray(-10 * np.where(used, errors**2, 0.0).sum(axis=2))
+
+        failed = "The probability plot has no best line for this distribution. Fix a parameter, or try another."
+        return maximise_criterion(problem, closeness, failed).without(distinct < len(model.free), reason)
