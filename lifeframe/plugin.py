@@ -17,15 +17,20 @@ from lifeframe.model.families import GammaPower, LogLocationScale, Shifted, extr
 from lifeframe.model.law import Law
 from lifeframe.model.loss import Loss
 from lifeframe.model.model import Model
-from lifeframe.model.posterior import Marginal, Posterior
+from lifeframe.model.posterior import Answer, Marginal, Posterior, Question
 from lifeframe.model.prior import GammaKernel, JointPrior, Prior
 from lifeframe.model.sample import Sample
+from lifeframe.model.target import Target, named_target
 from lifeframe.numerics.arrays import Array, Values
+from lifeframe.numerics.roots import solve_increasing
 from lifeframe.numerics.special import log_gamma, log_rising, special
 from lifeframe.numerics.standard import LargestExtreme, Logistic, Normal, SmallestExtreme, Standard
 from lifeframe.registry.hooks import Parts, hookimpl
+from lifeframe.registry.resolve import resolve
+from lifeframe.studies.reproduction import Reproduction
 
 __all__ = [
+    "Answer",
     "Array",
     "BayesEstimate",
     "Belief",
@@ -56,11 +61,14 @@ __all__ = [
     "Posterior",
     "Prior",
     "Problem",
+    "Question",
+    "Reproduction",
     "Sample",
     "Shifted",
     "SmallestExtreme",
     "SpecError",
     "Standard",
+    "Target",
     "Values",
     "extreme_value_maximum",
     "hookimpl",
@@ -70,6 +78,9 @@ __all__ = [
     "log_root_information",
     "maximise_criterion",
     "maximum_likelihood",
+    "named_target",
     "plotting_positions",
+    "resolve",
+    "solve_increasing",
     "special",
 ]

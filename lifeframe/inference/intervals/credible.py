@@ -31,7 +31,7 @@ class Credible(Intervals):
         found = []
         for one in target.each():
             answer = self._posterior_for(one).ask(one, lambda m: list(np.moveaxis(question(m), 2, 0)), items, self._ok)
-            self._worst = max(self._worst, answer.error[self._ok].max(initial=0.0))
+            self._worst = max(self._worst, float(answer.error[self._ok].max(initial=0.0)))
             found.append(answer.values[:, :, 0].T)
         return np.stack(found, axis=1)
 
