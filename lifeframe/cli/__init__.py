@@ -1,1 +1,5 @@
 """The console."""
+
+from lifeframe.cli.running import main
+
+__all__ = ["main"]

@@ -1,0 +1,83 @@
+"""Running a command: each warning is told once, and whatever goes wrong ends as one message and an exit status."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+
+import typer
+
+from lifeframe.cli import screen
+from lifeframe.errors import LifeframeError, LifeframeWarning
+
+DEBUG_VARIABLE = "LIFEFRAME_DEBUG"
+_FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the console on these arguments, by default the process's own, and return its exit status."""
+    try:
+        status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except OSError as error:
+        # Python flushes stdout again on leaving, and would complain aloud.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            screen.tell(f"Cannot write the result: {error.strerror or error}.", "Error")
+        return _FAILED
+    return status
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        from lifeframe.cli.app import app
+
+        with _telling_warnings():
+            status = typer.main.get_command(app).main(arguments or ["--help"], "lifeframe", standalone_mode=False)
+    except typer.Abort:
+        return _INTERRUPTED
+    except SystemExit as leaving:  # how typer ends a completion, or a command whose pipe has closed
+        return leaving.code if isinstance(leaving.code, int) else int(leaving.code is not None)
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        if os.environ.get(DEBUG_VARIABLE):
+            raise
+        screen.tell(_explain(error), "Error")
+        return getattr(error, "exit_code", _FAILED)
+    return status if isinstance(status, int) else 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, LifeframeError):
+        return str(error)
+    if hasattr(error, "format_message"):  # a usage error; its class has moved between versions of typer
+        message, context = error.format_message().strip(), getattr(error, "ctx", None)
+        stop = "" if message.endswith((".", "?", "!")) else "."
+        return f"{message}{stop} See `{context.command_path if context else 'lifeframe'} --help`."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Ask for fewer values at once, or use a smaller table."
+    if isinstance(error, OSError):
+        return f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}."
+    return (
+        f"lifeframe met a fault of its own ({type(error).__name__}: {error}). "
+        f"Run again with {DEBUG_VARIABLE}=1 for the traceback, and report it."
+    )
+
+
+@contextlib.contextmanager
+def _telling_warnings() -> Iterator[None]:
+    told: set[str] = set()
+
+    def tell_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in told:
+            told.add(str(message))
+            screen.tell(str(message), "Warning")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", LifeframeWarning)
+        warnings.showwarning = tell_once
+        yield
