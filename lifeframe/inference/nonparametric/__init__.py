@@ -1,0 +1,77 @@
+"""Estimates of reliability that assume no distribution: Kaplan-Meier's and Turnbull's."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from lifeframe.inference.nonparametric.turnbull import Hazards, innermost_intervals
+from lifeframe.model.sample import Sample
+from lifeframe.numerics.arrays import Array, quiet
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A step function that is 1 before the first `time` and `reliability` from each `time` on, with pointwise limits.
+
+    Turnbull's estimate falls somewhere between `start` and `time`, and the data do not say where. Kaplan-Meier's has
+    `at_risk` and `failed` instead. `end` is the last time at which any unit was seen.
+    """
+
+    time: Array
+    reliability: Array
+    lower: Array
+    upper: Array
+    method: str
+    start: Array
+    end: float
+    at_risk: Array | None = None
+    failed: Array | None = None
+    cautions: tuple[str, ...] = ()
+
+
+@quiet
+def nonparametric_curve(sample: Sample, level: float = 0.95) -> Curve:
+    """The estimate from one sample, whatever its covariates. The limits are normal on the scale of ln(-ln R)."""
+    sample = sample[:1, np.flatnonzero(sample.weight[0] > 0)]
+    lower, upper, weight = sample.lower[0], sample.upper[0], sample.weight[0]
+    entry = np.zeros_like(lower) if sample.entry is None else sample.entry[0]
+    at_risk = failed = None
+    cautions = []
+    if sample.kinds & {"left", "interval"}:
+        method = "Turnbull"
+        start, time, *places = innermost_intervals(lower, upper, entry)
+        hazards = Hazards(len(time), *places, weight)
+        hazard = hazards.maximum()
+        variance, falls = hazards.variances(hazard), hazard > 0
+        start, time, hazard, variance = start[falls], time[falls], hazard[falls], variance[falls]
+    else:
+        method = "Kaplan-Meier"
+        time, at_risk, failed, survived = _risk_sets(lower, upper, entry, weight)
+        start, hazard, variance = time, np.log1p(failed / survived), np.cumsum(failed / at_risk / survived)
+    emptied = time[np.isinf(hazard)]
+    if len(emptied) and (later := weight[entry >= emptied[0]].sum()):
+        cautions.append(
+            f"Every unit at risk had failed by {emptied[0]:g}, so the estimate is 0 from there on, although "
+            f"{later:,.10g} entered later. Start from a later age, when more were at risk."
+        )
+    cumulative = np.cumsum(hazard)
+    factor = np.exp(NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(variance) / cumulative)
+    factor = np.where(np.isfinite(cumulative), factor, np.nan)
+    end = float(np.where(upper < np.inf, upper, lower).max())
+    values = np.exp(-cumulative), np.exp(-cumulative * factor), np.exp(-cumulative / factor)
+    return Curve(time, *values, method, start, end, at_risk, failed, tuple(cautions))
+
+
+def _risk_sets(lower: Array, upper: Array, entry: Array, weight: Array) -> tuple[Array, Array, Array, Array]:
+    """The failure times, with the units at risk, failed and surviving at each.
+
+    A unit suspended at a failure time outlived it, and one that entered at that time was not yet at risk.
+    """
+    exact = upper == lower
+    time, place = np.unique(lower[exact], return_inverse=True)
+    failed = np.bincount(place, weight[exact], len(time))
+    past = np.empty(len(lower), dtype=int)
+    past[exact], past[~exact] = place, np.searchsorted(time, lower[~exact], side="right")
+    survived = Hazards.survivors(len(time), np.searchsorted(time, entry, side="right"), past, weight)
+    return time, survived + failed, failed, survived

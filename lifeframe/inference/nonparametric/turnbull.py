@@ -1,0 +1,213 @@
+"""The nonparametric maximum of the likelihood under any censoring and late entry.
+
+The unknowns are the rises λ_j ≥ 0 of the cumulative hazard over the intervals that can hold probability. With c_j the
+units seen to survive interval j, and d_i the sum of the rises within the bracket of failure i,
+
+    log likelihood = Σ_i w_i ln(1 - exp(-d_i)) - Σ_j c_j λ_j.
+
+This is concave, with late entry too, so the Kuhn-Tucker conditions identify the maximum.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lifeframe.errors import NoEstimateError
+from lifeframe.numerics.arrays import Array, log1mexp
+
+_TOLERANCE = 1e-9
+_MOST_ROUNDS = 500
+_MOST_INVERTED = 1500  # steps for which the whole information matrix is inverted
+_VARIANCE_KNOTS = 60
+
+
+def innermost_intervals(lower: Array, upper: Array, entry: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """The ends of the intervals that can hold probability; then for each row, how many of them come before its entry,
+    before its bracket, and before its bracket's end (-1 for a suspension).
+
+    Such an interval runs from a bracket's start to the next bracket's end or entry (Turnbull 1976; Frydman 1994).
+    """
+    values, rank = np.unique(np.concatenate([lower, upper, entry]), return_inverse=True)
+    # Each time has three places in order: an exact failure opens, anything closes, a bracket (t, ...] opens.
+    opens, closes, enters = 3 * rank.reshape(3, -1) + 1
+    opens += np.where(lower == upper, -1, 1)
+    failed = upper < np.inf
+    marks = np.zeros(3 * len(values), dtype=np.int8)
+    marks[opens], marks[closes[failed]], marks[enters] = 1, -1, -1
+    places = np.flatnonzero(marks)
+    inner = np.flatnonzero((marks[places[:-1]] > 0) & (marks[places[1:]] < 0))
+    starts, ends = places[inner], places[inner + 1]
+    before = np.cumsum(np.bincount(ends, minlength=len(marks)))
+    return values[starts // 3], values[ends // 3], before[enters], before[opens], np.where(failed, before[closes], -1)
+
+
+def _covering(count: int, first: Array, past: Array, values: Array) -> Array:
+    """For each place, the sum of the values whose range [first, past) covers it."""
+    change = np.bincount(past, values, count + 1) - np.bincount(first, values, count + 1)
+    return np.asarray(np.cumsum(change[:0:-1], dtype=float)[::-1])  # from the end, where the sums are small
+
+
+def _running(rises: Array) -> Array:
+    return np.concatenate([[0.0], np.cumsum(rises)])
+
+
+def _merged(count: int, first: Array, past: Array, values: Array) -> tuple[Array, Array, Array]:
+    """The distinct ranges, each with the sum of its values."""
+    keys, which = np.unique(first * (count + 1) + past, return_inverse=True)
+    return *np.divmod(keys, count + 1), np.bincount(which, values, len(keys))
+
+
+class Hazards:
+    """The likelihood of the rises over `count` intervals, for rows placed as by `innermost_intervals`."""
+
+    def __init__(self, count: int, entered: Array, first: Array, past: Array, weight: Array) -> None:
+        failed = past >= 0
+        survived = self.survivors(count, entered, first, weight)
+        # Where no unit is seen to survive, the rise is infinite, and failures whose brackets reach there are certain.
+        self._infinite = (survived == 0) & (self.survivors(count, first[failed], past[failed], weight[failed]) > 0)
+        self._free = survived > 0
+        reached = _running(self._infinite)
+        telling = failed & (reached[first] == reached[past])
+        place = _running(self._free).astype(int)
+        self._survived, self._count = survived[self._free], int(place[-1])
+        self._first, self._past, self._weight = _merged(
+            self._count, place[first[telling]], place[past[telling]], weight[telling]
+        )
+
+    @staticmethod
+    def survivors(count: int, first: Array, past: Array, weight: Array) -> Array:
+        """The weight of the rows that cover each place: exactly 0 where there are none, whatever the rounding."""
+        rows = _covering(count, first, past, np.ones(len(first)))
+        return np.where(rows > 0, np.maximum(_covering(count, first, past, weight), weight.min(initial=np.inf)), 0.0)
+
+    def _across(self, rises: Array) -> Array:
+        running = _running(rises)
+        return np.asarray(running[self._past] - running[self._first])
+
+    def _cover(self, values: Array) -> Array:
+        return _covering(self._count, self._first, self._past, values)
+
+    def _derivatives(self, rises: Array) -> tuple[Array, Array]:
+        """The gradient, and each bracket's share of the information."""
+        odds = 1 / np.expm1(self._across(rises))
+        return self._cover(self._weight * odds) - self._survived, self._weight * odds * (1 + odds)
+
+    def maximum(self) -> Array:
+        """The rises. Each round is an EM step, a convex minorant step that finds which rises are 0 (Wellner and Zhan
+        1997), and a Newton step on the rest."""
+        found = np.where(self._infinite, np.inf, 0.0)
+        if not len(self._weight):
+            return found
+        exposed = self._survived + self._cover(self._weight)
+        rises = np.maximum(self._cover(self._weight / (self._past - self._first)) / exposed, 1e-3 / self._count**2)
+        allowed = _TOLERANCE * exposed + 1e-13 * exposed.max() * np.sqrt(self._count)
+        for _ in range(_MOST_ROUNDS):
+            gradient = self._derivatives(rises)[0]
+            if (np.where(rises > 0, np.abs(gradient), gradient) <= allowed).all():
+                found[self._free] = rises
+                return found
+            rises = rises * np.maximum(1 + gradient / exposed, 1e-3)
+            rises = self._climb(rises, self._minorant_step(rises))
+            rises = self._climb(rises, self._newton_step(rises))
+        raise NoEstimateError("Turnbull's estimate did not converge. Round the inspection times to fewer digits.")
+
+    def _climb(self, rises: Array, step: Array) -> Array:
+        """Take as much of a step as raises the likelihood."""
+        across = self._across(rises)
+        before = log1mexp(-across)
+        for halving in range(30):
+            moved = np.maximum(rises + step * 0.5**halving, 0.0)
+            gain = self._weight @ (log1mexp(-self._across(moved)) - before) - self._survived @ (moved - rises)
+            # Next to the maximum the gain is lost in rounding, and a step so small is safe.
+            if gain > 0 or (np.abs(self._across(moved - rises)) < 1e-5 * np.minimum(across, 1)).all():
+                return np.asarray(moved)
+        return rises
+
+    def _minorant_step(self, rises: Array) -> Array:
+        """Newton's step for the cumulative hazard with the diagonal of the information, kept monotone."""
+        from scipy.optimize import isotonic_regression
+
+        gradient, curvature = self._derivatives(rises)
+        size = self._count + 1
+        diagonal = (np.bincount(self._first, curvature, size) + np.bincount(self._past, curvature, size))[1:]
+        diagonal = np.maximum(diagonal, 1e-6 * self._survived)
+        goal = np.cumsum(rises) - np.diff(gradient, append=0.0) / diagonal
+        return np.asarray(np.diff(np.maximum(isotonic_regression(goal, weights=diagonal).x, 0.0), prepend=0.0) - rises)
+
+    def _newton_step(self, rises: Array) -> Array:
+        gradient, curvature = self._derivatives(rises)
+        support, step = rises > 0, np.zeros(self._count)
+        change = self._information(support, curvature).solve(-np.diff(gradient[support], append=0.0), 1e-4)
+        step[support] = np.diff(change, prepend=0.0)
+        return step
+
+    def _information(self, support: Array, curvature: Array) -> "_Information":
+        place = _running(support).astype(int)
+        return _Information(int(place[-1]), place[self._first], place[self._past], curvature)
+
+    def variances(self, found: Array) -> Array:
+        """The variance of the cumulative hazard after each interval, from the observed information of the rises that
+        are not 0. For failures and suspensions alone, that is Greenwood's formula."""
+        rises, stepped = found[self._free], (found > 0) & self._free
+        variance = np.full(len(found), np.nan)
+        if stepped.any():
+            information = self._information(rises > 0, self._derivatives(rises)[1])
+            variance[stepped] = information.inverse_diagonal(np.cumsum(found[stepped]))
+        return variance
+
+
+class _Information:
+    """The information about the cumulative hazard after each step: Σ curvature · (H[past] - H[first])², H[0] = 0."""
+
+    def __init__(self, count: int, first: Array, past: Array, curvature: Array) -> None:
+        self._count = count
+        self._first, self._past, self._curvature = _merged(count, first, past, curvature)
+        diagonal = self._at(self._first, self._curvature) + self._at(self._past, self._curvature)
+        self._ridge = 1e-14 * diagonal + 1e-300
+        beside = self._at(self._first, np.where(self._past == self._first + 1, -self._curvature, 0.0))
+        self._band = np.stack([diagonal + self._ridge, beside])
+
+    def _at(self, places: Array, values: Array) -> Array:
+        return np.bincount(places, values, self._count + 1)[1:]
+
+    def _times(self, vector: Array) -> Array:
+        padded = np.concatenate([[0.0], vector])
+        pull = self._curvature * (padded[self._past] - padded[self._first])
+        return np.asarray(self._at(self._past, pull) - self._at(self._first, pull) + self._ridge * vector)
+
+    def _preconditioner(self) -> Callable[[Array], Array]:
+        from scipy.linalg import cho_solve_banded, cholesky_banded
+
+        factor = cholesky_banded(self._band, lower=True, check_finite=False)
+        return lambda vector: cho_solve_banded((factor, True), vector, check_finite=False)
+
+    def solve(self, goal: Array, tolerance: float) -> Array:
+        """Conjugate gradients. The three middle diagonals, which hold all of the exact failures, precondition them."""
+        approximate = self._preconditioner()
+        found, residual = np.zeros(self._count), goal
+        direction = approximate(residual)
+        size = start = residual @ direction
+        for _ in range(2000):
+            if not size > tolerance**2 * start:
+                break
+            pulled = self._times(direction)
+            length = size / (direction @ pulled)
+            found, residual = found + length * direction, residual - length * pulled
+            smoothed = approximate(residual)
+            size, last = residual @ smoothed, size
+            direction = smoothed + size / last * direction
+        return found
+
+    def inverse_diagonal(self, cumulative: Array) -> Array:
+        """Exact for a modest number of steps. Beyond that, exact at knots that crowd toward both ends, and between
+        them interpolated on the log scale against the cumulative hazard."""
+        count = self._count
+        if count <= _MOST_INVERTED:
+            matrix = np.zeros((count + 1, count + 1))
+            matrix[self._first, self._past] = matrix[self._past, self._first] = -self._curvature
+            return np.diag(np.linalg.inv(matrix[1:, 1:] + np.diag(self._band[0])))
+        reach = np.log(count)
+        knots = np.unique(((count + 1) / (1 + np.exp(np.linspace(reach, -reach, _VARIANCE_KNOTS)))).round()) - 1
+        knots = knots.astype(int).clip(0, count - 1)
+        exact = [self.solve(1.0 * (np.arange(count) == knot), 1e-3)[knot] for knot in knots]
+        return np.asarray(np.exp(np.interp(np.log(cumulative), np.log(cumulative[knots]), np.log(exact))))

@@ -1,0 +1,187 @@
+"""Several distributions fitted to one table, and ranked."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lifeframe.data.frame import Frame, build_frame
+from lifeframe.errors import LifeframeError, NoEstimateError, SpecError, suggest, warn
+from lifeframe.model.distribution import Distribution
+from lifeframe.model.estimator import Estimator
+from lifeframe.model.model import Model
+from lifeframe.model.part import signature
+from lifeframe.numerics.arrays import quiet
+from lifeframe.registry.discovery import blaming, registry
+from lifeframe.registry.resolve import resolve
+from lifeframe.results.call import Call
+from lifeframe.results.fit import Fit
+from lifeframe.results.fitting import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CRITERIA = ("loglik", "aic", "aicc", "bic")
+_EDGE = "Its likelihood peaks at an edge, where AIC's penalty is too small."
+
+
+class Comparison(pd.DataFrame):
+    """The table of `compare`, with `fits` by distribution and `plot`. Anything made from it is a plain DataFrame."""
+
+    _metadata = ["fits"]
+    fits: dict[str, Fit]
+
+    def plot(self, kind: str = "probability", **options: Any) -> "Axes":  # type: ignore[override]
+        """Draw the fitted distributions together, over the data."""
+        from lifeframe.results.plots import plot_comparison
+
+        return blaming(plot_comparison)(self.fits, kind, **options)
+
+
+def compare(
+    data: Table,
+    distributions: Any = None,
+    formula: str | None = None,
+    *,
+    weights: str | ArrayLike | None = None,
+    fixed: Mapping[str, float] | None = None,
+) -> Comparison:
+    """Fit several distributions by maximum likelihood and rank them by AICc, the best first.
+
+    distributions: a list of specs. The default is every installed one that needs no parameter given.
+    fixed: values for parameters, each applied to the distributions that have one of that name.
+
+    The columns are distribution, parameters (how many), loglik, aic, aicc, bic, delta (AICc less the least), weight
+    (Akaike's), estimates, and the reason why a distribution has no estimate or no rank. The table's `fits` holds each
+    `Fit`, and its `plot(kind)` draws them together.
+    """
+    table, fits = compared_fits(data, distributions, formula, weights=weights, fixed=fixed)
+    comparison = Comparison(table)
+    comparison.fits = fits
+    return comparison
+
+
+@blaming
+def compared_fits(
+    data: Table,
+    distributions: Any = None,
+    formula: str | None = None,
+    *,
+    weights: str | ArrayLike | None = None,
+    fixed: Mapping[str, float] | None = None,
+) -> tuple[pd.DataFrame, dict[str, Fit]]:
+    """The plain table of `compare`, and the fits that exist, in its order."""
+    if fixed is not None and not isinstance(fixed, Mapping):
+        raise SpecError(f"fixed= takes values by name, such as {{'shape': 2}}; got {fixed!r}.")
+    fixed, named = fixed or {}, distributions is not None
+    families, reasons = (_named(distributions), {}) if named else _installed(fixed)
+    frame = build_frame(data, formula, weights=weights)
+    calls = _calls(frame, families, fixed)
+    fits, rows = {}, []
+    for name, call in calls.items():
+        try:
+            fit = fits[name] = blaming(Fit)(frame, call)
+            rows.append(blaming(_row)(name, fit))
+        except (Warning, MemoryError):
+            raise
+        except Exception as error:  # whatever a plugin does, the other distributions finish
+            fits.pop(name, None)
+            reasons[name] = _reason(error)
+    if not fits:
+        first = min(reasons, key=lambda name: len(families[name].parameters) if name in families else np.inf)
+        raise NoEstimateError(f"No distribution has an estimate. For {first}: {reasons[first]}")
+    rows += [{"distribution": name, "reason": reason} for name, reason in reasons.items()]
+    at_edge = [name for name, fit in fits.items() if fit._model.free_threshold and not families[name].regular]
+    table = _ranked(rows, [] if named else at_edge)
+
+    for message in frame.warnings:
+        warn(message)
+    for name, fit in fits.items():
+        cautions = [message for message in fit.warnings if message not in frame.warnings]
+        for message in cautions + [f"{_EDGE} Its rank flatters it."] * (named and name in at_edge):
+            warn(f"For {name}: {message}")
+    if table["weight"].isna().all():
+        warn("There are too few units for any AICc, so the order is by AIC and there are no weights.")
+    return table, {name: fits[name] for name in table["distribution"] if name in fits}
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, LifeframeError) else f"It raised {type(error).__name__}: {error}"
+
+
+def _named(distributions: Any) -> dict[str, Distribution]:
+    several = isinstance(distributions, Iterable) and not isinstance(distributions, str | Mapping)
+    families = [resolve(Distribution, each) for each in (distributions if several else [distributions])]
+    if not families:
+        raise SpecError("The list of distributions is empty. Name some, or leave it out to compare all.")
+    found: dict[str, Distribution] = {}
+    for family in families:
+        if type(found.setdefault(family.spec, family)) is not type(family):
+            raise SpecError(f"Two different distributions are named {family.spec!r}. Rename one.")
+    return found
+
+
+def _installed(fixed: Mapping[str, float]) -> tuple[dict[str, Distribution], dict[str, str]]:
+    """Every distribution that can be fitted as it stands, and the reasons of those that cannot even be made."""
+    families, reasons = {}, {}
+    for entry in registry().entries(Distribution.kind):
+        options = signature(entry.provider).parameters.values() if isinstance(entry.provider, type) else ()
+        if any(option.default is option.empty for option in options):
+            continue
+        name = entry.name if len(registry().matches(entry.kind, entry.name)) == 1 else entry.qualified
+        try:
+            family = blaming(resolve)(Distribution, name)
+            if set(family.given) <= set(fixed) and any(p.name not in fixed for p in family.parameters):
+                families[name] = family
+        except (LifeframeError, AttributeError) as error:
+            reasons[name] = _reason(error)
+    if not families:
+        raise SpecError("No installed distribution has a parameter to estimate. See `lifeframe plugins`.")
+    return families, reasons
+
+
+def _calls(frame: Frame, families: dict[str, Distribution], fixed: Mapping[str, float]) -> dict[str, Call]:
+    """Each distribution's settings. A fixed value that fits none, or is out of range, is the caller's mistake."""
+    method, calls, known = resolve(Estimator, "mle"), {}, set()
+    for name, family in families.items():
+        own = {p.name for p in family.parameters if not (frame.terms and p is family.time_scale)}
+        known |= own | set(frame.terms)
+        Model(family, {key: value for key, value in fixed.items() if key in own})
+        values = {key: value for key, value in fixed.items() if key in own or key in frame.terms}
+        calls[name] = Call(family, method, fixed=values or None)
+    for key in fixed:
+        if key not in known:
+            raise SpecError(f"None of the distributions has a parameter {key!r}. {suggest(str(key), sorted(known))}")
+    return calls
+
+
+def _row(name: str, fit: Fit) -> dict[str, Any]:
+    k = len(fit._model.free)
+    if not np.isfinite(fit.loglik):
+        raise NoEstimateError("The likelihood at its estimate is not finite.")
+    return {
+        "distribution": name,
+        "parameters": k,
+        **{criterion: getattr(fit, criterion) for criterion in _CRITERIA},
+        "estimates": ", ".join(f"{parameter}={value:.6g}" for parameter, value in fit.params.items()),
+        "reason": f"Its AICc is infinite unless there are more than {k + 1} units." if np.isinf(fit.aicc) else None,
+    }
+
+
+@quiet
+def _ranked(rows: list[dict[str, Any]], unranked: list[str]) -> pd.DataFrame:
+    columns = ["distribution", "parameters", *_CRITERIA, "delta", "weight", "estimates", "reason"]
+    table = pd.DataFrame(rows, columns=columns).astype({"parameters": "Int64"})
+    aside = table["distribution"].isin(unranked).to_numpy()
+    reasons = [
+        f"Not ranked unless named. {_EDGE}" if out else row["reason"] for row, out in zip(rows, aside, strict=True)
+    ]
+    table["reason"] = pd.Series(reasons, dtype=object)
+    aicc = table["aicc"].where(~aside)
+    table["delta"] = aicc - aicc.min()
+    support = np.exp(-table["delta"] / 2)
+    table["weight"] = support / support.sum()
+    order = np.lexsort((table["aic"], aicc))  # NaN goes last
+    return table.iloc[order].reset_index(drop=True)
