@@ -1,0 +1,9 @@
+"""The two-parameter exponential distribution, with the closed-form posterior of the paper on its Bayes estimation."""
+
+from lifeframe.plugin import Parts, hookimpl
+from lifeframe_shifted_exponential.distribution import ShiftedExponential
+
+
+@hookimpl
+def lifeframe_distributions() -> Parts:
+    return [ShiftedExponential]
