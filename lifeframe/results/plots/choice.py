@@ -1,0 +1,79 @@
+"""The kinds of plot, and the checking of their options."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from lifeframe.errors import SpecError, suggest
+from lifeframe.numerics.arrays import quiet
+from lifeframe.results.call import check_level
+from lifeframe.results.diagnostics import _same_data
+from lifeframe.results.fit import Fit
+from lifeframe.results.fitted import Fitted
+from lifeframe.results.plots import curves
+from lifeframe.results.plots.canvas import new_axes, release
+from lifeframe.results.plots.probability import probability
+from lifeframe.results.plots.subjects import MOST_CURVES, Scene, scene_of
+
+KINDS: dict[str, Callable[..., None]] = {
+    "probability": probability,
+    "reliability": curves.reliability,
+    "hazard": curves.hazard,
+    "density": curves.density,
+}
+_AGAINST_TIME = ("probability", "reliability", "hazard", "density")
+_BANDED = (*_AGAINST_TIME, "stress")
+
+
+def plot(fit: Fitted, kind: str = "probability", **options: Any) -> Axes:
+    """Draw one kind of plot of a single or grouped fit, on `ax` if that is given."""
+    _check(kind, options, tuple(KINDS), "groups")
+    scene = scene_of(fit, options.pop("groups", None))
+    return _draw(scene, kind, options)
+
+
+def plot_comparison(fits: Mapping[str, Fit], kind: str = "probability", **options: Any) -> Axes:
+    """Several fits to the same data over those data, on the first one's paper."""
+    if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise SpecError("Give the fits to compare by label, as in {'weibull': fit}, each made without by=.")
+    _check(kind, options, _AGAINST_TIME)
+    scene = Scene([(str(label), fit) for label, fit in fits.items()][:MOST_CURVES], rivals=True)
+    for label, fit in scene.fits:
+        if not _same_data(fit._sample, scene.fit._sample):
+            raise SpecError(f"{label} and {scene.fits[0][0]} are fits to different data. Plot each with the same ax=.")
+    if len(fits) > MOST_CURVES:
+        scene.notes.append(f"The first {MOST_CURVES} of {len(fits):,} fits are drawn.")
+    return _draw(scene, kind, options)
+
+
+def _check(kind: str, options: Mapping[str, Any], kinds: tuple[str, ...], *more: str) -> None:
+    if kind not in kinds:
+        raise SpecError(f"There is no {kind!r} plot here. {suggest(str(kind), kinds)}")
+    own = [p.name for p in inspect.signature(KINDS[kind]).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    known = ["ax", *more, *own, *(("level", "bound", "bounds") if kind in _BANDED else ())]
+    known += ["level"] * (kind in ("posterior", "contour"))
+    for name, value in options.items():
+        if name not in known:
+            raise SpecError(f"The {kind} plot has no option {name!r}. {suggest(name, known)}")
+        if name in ("bounds", "log_time") and not (value is None or isinstance(value, bool)):
+            raise SpecError(f"{name}= is True or False, not {value!r}.")
+    if options.get("bound", "both") not in ("both", "lower", "upper"):
+        raise SpecError(f"bound must be 'both', 'lower' or 'upper', not {options['bound']!r}.")
+
+
+@quiet
+def _draw(scene: Scene, kind: str, options: dict[str, Any]) -> Axes:
+    level, given = options.pop("level", None), options.pop("ax", None)
+    scene.level = scene.fit._call.level if level is None else check_level(level)
+    scene.bound, scene.bounds = options.pop("bound", "both"), options.pop("bounds", None)
+    axes = new_axes(given)
+    scene.first_colour = sum(line.get_gid() == "estimate" for line in axes.lines)
+    try:
+        KINDS[kind](axes, scene, **options)
+    except BaseException:
+        if given is None:
+            release(axes)
+        raise
+    return axes

@@ -1,0 +1,82 @@
+"""The data as a plot shows them, with no distribution assumed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lifeframe.inference.ranks import Positions, plotting_positions
+from lifeframe.model.sample import Sample
+from lifeframe.numerics.arrays import Array
+
+MOST_MARKS = 1500
+_MOST_RANKS = 2_000_000
+_POSITION_NAMES = {"mean": "mean ranks", "median": "median ranks", "exact_median": "exact median ranks"}
+
+
+class Points(NamedTuple):
+    """The share failed by each time, and the name of the estimate."""
+
+    time: Array
+    share: Array
+    method: str
+
+
+def steps(sample: Sample) -> Points:
+    """The Kaplan-Meier or Turnbull estimate, at the times when it rises."""
+    from lifeframe.inference.nonparametric import nonparametric_curve
+
+    if not sample.failures[0]:
+        return Points(np.empty(0), np.empty(0), "")
+    curve = nonparametric_curve(sample)
+    share = 1 - curve.reliability
+    rises = (np.diff(share, prepend=0.0) > 1e-12) & np.isfinite(curve.time)
+    return Points(curve.time[rises], share[rises], curve.method)
+
+
+def positions_of(sample: Sample, positions: Positions) -> Points:
+    """Plotting positions: from ranks where the failures have them, and otherwise from `steps`."""
+    failures = sample.weight[sample.mask("exact")]
+    if sample.kinds <= {"exact", "right"} and not (failures % 1).any() and 0 < failures.sum() <= _MOST_RANKS:
+        time, share, _ = plotting_positions(sample, positions)
+        return Points(time[0], share[0], _POSITION_NAMES.get(positions, f"{positions} ranks"))
+    time, share, method = steps(sample)
+    # A failure seen as it happens stands halfway up its step. An inspection finds the whole step already taken.
+    seen = np.isin(time, sample.lower[sample.mask("exact")])
+    return Points(time, np.where(seen, share - np.diff(share, prepend=0.0) / 2, share), method)
+
+
+def span(sample: Sample) -> tuple[float, float]:
+    """The least and greatest positive times that the sample mentions."""
+    times = np.concatenate([sample.lower[0], sample.upper[0]])
+    times = times[(times > 0) & (times < np.inf)]
+    return (float(times.min()), float(times.max())) if len(times) else (np.inf, 0.0)
+
+
+def distinct(*coordinates: Array, cells: int = 400) -> Array:
+    """Which of many marks to draw: one in each cell of a fine grid, so that tails and outliers all stay."""
+    if len(coordinates[0]) <= MOST_MARKS:
+        return np.arange(len(coordinates[0]))
+    key = np.zeros(len(coordinates[0]), dtype=np.int64)
+    for values in coordinates:
+        key = key * (cells + 1) + ((values - values.min()) / (np.ptp(values) or 1.0) * cells).astype(np.int64)
+    return np.sort(np.unique(key, return_index=True)[1])
+
+
+def thinning_note(drawn: int, count: int) -> list[str]:
+    return [f"Where points would cover each other, one is drawn: {drawn:,} of {count:,}."] * (drawn < count)
+
+
+def marker_size(count: int) -> float:
+    return 5.0 if count <= 60 else 3.5 if count <= 300 else 2.2
+
+
+def rug(ax: Axes, times: Array, colour: str, row: int = 0, *, log: bool) -> Any:
+    """Tick marks along the foot of the plot; None if there are no times."""
+    times = np.unique(times[times > 0])
+    if not len(times):
+        return None
+    times = times[distinct(np.log(times) if log else times)]
+    height = np.full(len(times), 0.02 + 0.022 * row)
+    style: dict[str, Any] = {"marker": "|", "markersize": 5.5, "markeredgewidth": 0.9, "linestyle": ""}
+    return ax.plot(times, height, color=colour, transform=ax.get_xaxis_transform(), gid="rug", **style)[0]
