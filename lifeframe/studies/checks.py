@@ -1,0 +1,52 @@
+"""Checks shared by the settings of every kind of study."""
+
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from lifeframe.errors import LifeframeError, SpecError
+
+
+@contextmanager
+def under(key: str) -> Iterator[None]:
+    """Put the key of a setting in front of any error about it."""
+    try:
+        yield
+    except LifeframeError as error:
+        raise type(error)(f"{key}: {error}") from error.__cause__
+
+
+def is_number(value: Any) -> bool:
+    """Whether this is a finite real number."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e308
+
+
+def whole(value: Any, least: int, most: int, what: str = "It") -> int:
+    if not (is_number(value) and least <= value <= most and value == int(value)):
+        raise SpecError(f"{what} must be a whole number from {least:,} to {most:,}; got {value!r}.")
+    return int(value)
+
+
+def listed(given: Any, most: int) -> list[Any]:
+    """One value or several, as a list that is neither empty nor longer than `most`."""
+    if isinstance(given, np.ndarray):
+        given = np.atleast_1d(given)
+    if isinstance(given, set | frozenset):
+        raise SpecError("A set has no order. Give a list.")
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+    values = list(islice(given, most + 1)) if several else [given]
+    if not 0 < len(values) <= most:
+        raise SpecError(f"Give from 1 to {most:,} values; got {'more' if values else 'none'}.")
+    return [value.item() if isinstance(value, np.generic) else value for value in values]
+
+
+def distinct(labels: Iterable[Any]) -> None:
+    seen = set()
+    for label in labels:
+        if label in seen:
+            raise SpecError(f"{label!r} is given twice. Keep one.")
+        seen.add(label)
