@@ -1,0 +1,162 @@
+"""Tests for failures counted at inspections, on one schedule for all units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lifeframe.inference.goodness.contract import Scheme, Undefined, curve_parameters
+from lifeframe.model.law import Law
+from lifeframe.model.model import Model
+from lifeframe.model.sample import Sample
+from lifeframe.numerics.arrays import Array
+
+_MOST_CELLS = 30_000
+_MOST_ADDED = 300  # inspections that found nothing, and so left no row
+_LEAST_EXPECTED = 1.0
+
+
+class Inspected(Scheme):
+    """A life table. A sample's rows are the units that failed in each period, then those withdrawn at its end, each
+    with the axes (condition, period). A condition is a distinct set of covariates and entry."""
+
+    def __init__(self, model: Model, sample: Sample, law: Law) -> None:
+        if "exact" in sample.kinds:
+            raise Undefined(
+                "Exact and bracketed failures are mixed, so how a new unit would have been observed is unknown."
+            )
+        weight, failed = sample.weight[0], sample.upper[0] < np.inf
+        entry = np.zeros(sample.width) if sample.entry is None else sample.entry[0]
+        times = np.stack([entry, sample.lower[0], np.where(failed, sample.upper[0], sample.lower[0])])
+        known = np.unique(times)
+        known = known[np.diff(known, prepend=-np.inf) > 1e-9 * known]  # 0.1 + 0.05 and 0.2 - 0.05 are one inspection
+        _, first, last = np.searchsorted(known, times, side="right") - 1
+        if (last - first != 1)[failed].any():
+            raise Undefined(
+                "The units were not inspected on one schedule: a bracket holds another unit's inspection. The "
+                "inspections that a new unit would have had are unknown."
+            )
+        conditions, condition = _conditions(sample)
+        ends = _schedule(known, np.unique(first[failed]), ended=bool((last[~failed] == len(known) - 1).any()))
+        self._shape = (conditions.width, len(ends) - 1)
+        self.cost = 2 * conditions.width * (len(ends) - 1)
+        if self.cost > 2 * _MOST_CELLS:
+            raise Undefined(
+                f"The life table would have {self.cost // 2:,} cells, over the limit of {_MOST_CELLS:,}. "
+                "Round the covariates, or merge inspections."
+            )
+        entered, first, last = np.searchsorted(ends, times, side="right") - 1
+        seen = last > entered  # a unit withdrawn as it entered says nothing
+
+        def table(period: Array, rows: Array) -> Array:
+            cells = (condition * self._shape[1] + period)[rows]
+            return np.bincount(cells, weight[rows], self.cost // 2).reshape(self._shape)
+
+        self._entering = table(entered, seen)
+        self._conditions, self._ends = conditions, ends
+        self._layout = self._lay_out()
+        self.observed = self._sample(table(first, failed)[None], table(last - 1, seen & ~failed)[None])
+        self._chance = self._chances(law)[0]
+        failures, withdrawn, at_risk = self._table(self.observed)
+        # A condition with no unit left would have been treated as the others were.
+        pooled = np.nan_to_num(withdrawn.sum(axis=1) / (at_risk - failures).sum(axis=1))
+        self._leaving = np.where(at_risk > failures, withdrawn / (at_risk - failures), pooled)[0]
+        self._leaving[:, -1] = 1.0
+        self._cuts = _pool(self._pooled(self.observed, law)[-1][0])
+        if len(self._cuts) < (least := curve_parameters(model) + 2):
+            raise Undefined(f"A test needs {least} cells that each expect a unit; these data fill {len(self._cuts)}.")
+        self.notes = ("At the inspections.", "At the inspections.", f"{len(self._cuts)} cells.")
+
+    def _lay_out(self) -> Sample:
+        conditions, periods = self._shape
+        rows = self._conditions[:, np.tile(np.repeat(np.arange(conditions), periods), 2)]
+        start, end = np.tile(self._ends[:-1], conditions), np.tile(self._ends[1:], conditions)
+        return replace(rows, lower=np.append(start, end)[None], upper=np.append(end, end + np.inf)[None])
+
+    def _sample(self, failures: Array, withdrawn: Array) -> Sample:
+        return self._layout.reweighted(np.stack([failures, withdrawn], axis=1).reshape(len(failures), -1).astype(float))
+
+    def _table(self, sample: Sample) -> tuple[Array, Array, Array]:
+        """The units failed, withdrawn and at risk: (sample, condition, period)."""
+        failures, withdrawn = np.moveaxis(sample.weight.reshape(len(sample), 2, *self._shape), 1, 0)
+        return failures, withdrawn, np.cumsum(self._entering - failures - withdrawn, axis=2) + failures + withdrawn
+
+    def _chances(self, law: Law) -> Array:
+        """The probability of failing in a period, for a unit that begins it: (sample, condition, period)."""
+        own = law.expanded().at(self._conditions.covariates, self._conditions.offset).expanded()
+        return np.nan_to_num(-np.expm1(np.diff(own.log_survival(self._ends[None, None]))), nan=1.0).clip(0.0, 1.0)
+
+    def draw(self, count: int, generator: np.random.Generator) -> Sample:
+        failures, withdrawn = np.zeros((2, count, *self._shape), dtype=np.int64)
+        alive = np.zeros((count, self._shape[0]), dtype=np.int64)
+        for j in range(self._shape[1]):
+            alive += self._entering[:, j].astype(np.int64)
+            failures[..., j] = generator.binomial(alive, self._chance[:, j])
+            withdrawn[..., j] = generator.binomial(alive - failures[..., j], self._leaving[:, j])
+            alive -= failures[..., j] + withdrawn[..., j]
+        return self._sample(failures, withdrawn)
+
+    def _pooled(self, sample: Sample, law: Law) -> tuple[Array, Array, Array, Array]:
+        """Over all conditions: the life table's cdf (NaN once no unit is watched) and the law's at each inspection,
+        and the units seen and expected to fail in each period and, last, not to fail."""
+        parts, chances = self._table(sample), self._chances(law)
+        failures, withdrawn, at_risk = (part.sum(axis=1) for part in parts)
+        mix = np.where(at_risk[:, None] > 0, parts[2], self._entering.sum(axis=1, keepdims=True))
+        chance = (mix * chances).sum(axis=1) / mix.sum(axis=1)
+        empirical = 1 - np.cumprod(1 - np.nan_to_num(failures / at_risk), axis=1)
+        empirical = np.where((at_risk > 0) | (empirical == 1), empirical, np.nan)
+        staying = (1 - chance) * (1 - np.nan_to_num(withdrawn / (at_risk - failures)))
+        entering, size = self._entering.sum(axis=0), self._entering.sum()
+        expected = np.zeros_like(chance)
+        for j in np.flatnonzero(entering):
+            expected[:, j] += entering[j] * chance[:, j]
+            expected[:, j + 1 :] += entering[j] * np.cumprod(staying[:, j:-1], axis=1) * chance[:, j + 1 :]
+        seen, expected = (np.hstack([part, size - part.sum(axis=1, keepdims=True)]) for part in (failures, expected))
+        return empirical, 1 - np.cumprod(1 - chance, axis=1), seen, expected
+
+    def statistics(self, sample: Sample, law: Law) -> Array:
+        """Anderson and Darling's is the form for grouped data of Choulakian, Lockhart and Stephens (1994)."""
+        empirical, fitted, seen, expected = self._pooled(sample, law)
+        gap = np.nan_to_num(empirical - fitted)
+        mass = np.diff(fitted, prepend=0.0, append=1.0)
+        terms = gap**2 * (mass[:, :-1] + mass[:, 1:]) / 2 / (fitted * (1 - fitted))
+        seen, expected = (np.add.reduceat(part, self._cuts, axis=1) for part in (seen, expected))
+        pearson = np.nansum((seen - expected) ** 2 / np.maximum(expected, 0.0), axis=1)
+        return np.stack([np.abs(gap).max(axis=1), sample.size * np.nansum(terms, axis=1), pearson], axis=1)
+
+
+def _conditions(sample: Sample) -> tuple[Sample, Array]:
+    """One row for each distinct set of covariates, offset and entry, and which of those each row has."""
+    parts = [part[0] for part in (sample.covariates, sample.offset, sample.entry) if part is not None]
+    which = np.zeros(sample.width, dtype=int)
+    first = which[:1]
+    for column in np.column_stack(parts).T if parts else ():
+        values, codes = np.unique(column, return_inverse=True)
+        _, first, which = np.unique(which * len(values) + codes, return_index=True, return_inverse=True)
+    return sample[:, first], which
+
+
+def _schedule(known: Array, filled: Array, *, ended: bool) -> Array:
+    """The known inspections, and those implied where nothing failed: as frequent as in the `filled` periods nearby.
+
+    Without them the data alone would be looked at just before and after each failure, and seem to fit badly.
+    Unless units were left when the test `ended`, inspections would also have gone on.
+    """
+    widths = np.diff(known)
+    usual = np.interp(np.arange(len(widths)), filled, widths[filled])
+    most = max(2, _MOST_ADDED // max(len(widths) - len(filled), 1))
+    parts = np.round(widths / usual).clip(1, most).astype(int)
+    within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+    ends = np.append(np.repeat(known[:-1], parts) + within * np.repeat(widths / parts, parts), known[-1])
+    steps = usual[-1] * np.maximum(1.0, 1.3 ** np.arange(-10, 20))
+    return ends if ended else np.append(ends, known[-1] + np.cumsum(steps))
+
+
+def _pool(expected: Array) -> Array:
+    """Where each run of cells begins, so that every run expects enough units."""
+    cuts, total = [0], 0.0
+    for place, units in enumerate(expected):
+        total += units
+        if total >= _LEAST_EXPECTED:
+            cuts.append(place + 1)
+            total = 0.0
+    return np.array(cuts[:-1] or [0])

@@ -1,0 +1,126 @@
+"""Tests for failures at known times, with or without suspensions, late entry and covariates."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lifeframe.inference.goodness.contract import Scheme, Undefined, curve_parameters
+from lifeframe.inference.goodness.distances import bridge_distances, chi_squared, exposure, ordered
+from lifeframe.inference.nonparametric import nonparametric_curve
+from lifeframe.inference.resampling import progressive_sample, simulate_like
+from lifeframe.model.law import Law
+from lifeframe.model.model import Model
+from lifeframe.model.sample import Sample
+from lifeframe.numerics.arrays import Array
+
+_MOST_UNITS = 3000  # that are simulated one by one
+_ENOUGH_FAILURES = 1000  # for the statistics to have their limiting distributions
+_LEAST_EXPECTED = 3
+
+
+class Timed(Scheme):
+    def __init__(self, model: Model, sample: Sample, law: Law, generator: np.random.Generator) -> None:
+        self.observed, self._censored = sample, "right" in sample.kinds
+        size, failures = sample.size[0], int(sample.failures[0])
+        if failures <= len(model.free):
+            raise Undefined(f"A test needs more failures than the {len(model.free)} estimated; there are {failures}.")
+        self._cells = min(math.ceil(2 * min(failures, _ENOUGH_FAILURES) ** 0.4), failures // _LEAST_EXPECTED)
+        least = curve_parameters(model) + 2
+        cells = f"{self._cells} cells."
+        if self._cells < least:
+            self._cells, cells = 0, f"It needs {least * _LEAST_EXPECTED} failures to fill {least} cells."
+
+        self._draw: Callable[[int, np.random.Generator], Sample]
+        note = ""
+        if size <= _MOST_UNITS:
+            self._draw, self.cost = partial(simulate_like, sample, law), int(size)
+        elif failures <= _ENOUGH_FAILURES and (removed := _removals(sample)) is not None:
+            self._draw, self.cost = partial(progressive_sample, law, removed), 2 * failures
+        else:
+            units = min(size, max(_MOST_UNITS, round(size * _ENOUGH_FAILURES / failures)))
+            self._draw, self.cost = _Miniature(sample, law, units, generator).draw, 2 * _MOST_UNITS
+            if units < size:
+                note = f"The p-value is from samples of {units:,.0f} units, scaled up."
+        self.notes = (note, note, f"{cells} {note * bool(self._cells)}".strip())
+        self.cautions = _on_ties(sample, law)
+
+    def draw(self, count: int, generator: np.random.Generator) -> Sample:
+        return self._draw(count, generator)
+
+    def statistics(self, sample: Sample, law: Law) -> Array:
+        rows = ordered(sample, law)
+        largest, integral = bridge_distances(rows)
+        cells = chi_squared(rows, self._cells, censored=self._censored) if self._cells else np.full(len(sample), np.nan)
+        return np.stack([largest * np.sqrt(sample.size / self.observed.size), integral, cells], axis=1)
+
+
+def _removals(sample: Sample) -> Array | None:
+    """The units withdrawn at each failure, if the test was Type II or progressive."""
+    time, weight, failed = sample.lower[0], sample.weight[0], sample.mask("exact")[0]
+    failures = np.sort(np.repeat(time[failed], weight[failed].astype(int)))
+    if sample.covariates is not None or "truncated" in sample.kinds or not np.isin(time, failures).all():
+        return None
+    return np.bincount(np.searchsorted(failures, time[~failed], side="right") - 1, weight[~failed], len(failures))
+
+
+def _on_ties(sample: Sample, law: Law) -> tuple[str, ...]:
+    """Simulated times are never tied, so rounding that is coarse beside the sampling error passes for a poor fit."""
+    exact = sample.mask("exact")
+    counts = np.bincount(np.unique(exposure(sample, law)[exact], return_inverse=True)[1], sample.weight[exact])
+    if counts.max() - 1 <= 0.3 * np.sqrt(counts.sum()):
+        return ()
+    return (
+        f"As many as {counts.max():,.0f} failures are tied, which makes the p-values too small if the times were "
+        "rounded. Give them as intervals: Surv(lo, hi, type='interval2').",
+    )
+
+
+class _Miniature:
+    """A large sample's conditions as a few thousand groups, each of units with one set of covariates, entry and time
+    of suspension. A simulated sample then costs its failures and its groups, however many units there are."""
+
+    def __init__(self, sample: Sample, law: Law, units: float, generator: np.random.Generator) -> None:
+        time, weight, failed = sample.lower[0], sample.weight[0], sample.mask("exact")[0]
+        # Rows are picked half by number and half by exposure, since a few old units may carry most of the risk.
+        met = weight * exposure(sample, law)[0].clip(max=1.0)
+        order = np.argsort(time)
+        share = (weight / weight.sum() + met / met.sum())[order] / 2
+        marks = (np.arange(_MOST_UNITS) + generator.random()) / _MOST_UNITS
+        picked = np.searchsorted(np.cumsum(share), marks).clip(max=len(order) - 1)
+        running = np.cumsum(weight[order[picked]] / share[picked])
+        counts = np.diff(np.round(running * units / running[-1]), prepend=0.0).astype(np.int64)
+        rows, self._counts = order[picked][counts > 0], counts[counts > 0]
+
+        # A unit that failed would have been suspended later, at a time drawn from the suspensions' own estimate.
+        stops = nonparametric_curve(Sample.of(time, ~failed, weight))
+        level = np.append(1.0, stops.reliability)[np.searchsorted(stops.time, time[rows])] * generator.random(len(rows))
+        later = np.append(stops.time, np.inf)[np.searchsorted(-stops.reliability, -level)]
+        self._groups = replace(sample[:, rows], lower=np.where(failed[rows], later, time[rows])[None])
+        self._law = law.expanded()
+        ends = np.isfinite(self._groups.lower[0])
+        self._chance, self._ending = (
+            np.where(ends, -np.expm1(-exposure(self._groups, law)[0]), 1.0),
+            np.flatnonzero(ends),
+        )
+
+    def draw(self, count: int, generator: np.random.Generator) -> Sample:
+        failing = generator.binomial(self._counts, self._chance, (count, len(self._counts)))
+        totals = failing.sum(axis=1, keepdims=True)
+        counted = np.arange(max(totals.max(), 1)) < totals
+        group = np.zeros(counted.shape, dtype=int)
+        group[counted] = np.repeat(np.tile(np.arange(len(self._counts)), count), failing.ravel())
+        failed = self._groups[np.zeros((1, 1), dtype=int), group]
+        own = self._law.at(failed.covariates, failed.offset)
+        log_survival = np.log1p(-self._chance[group] * generator.random(group.shape))
+        if failed.entry is not None:
+            log_survival += own.log_survival(failed.entry)
+        life = np.maximum(own.quantile(np.minimum(-np.expm1(log_survival), 1 - 2.0**-53)), 1e-300)
+
+        rows = np.hstack([group, np.tile(self._ending, (count, 1))])
+        drawn = self._groups[np.zeros((1, 1), dtype=int), rows]
+        stop = drawn.lower[:, group.shape[1] :]
+        weight = np.hstack([counted, (self._counts - failing)[:, self._ending]]).astype(float)
+        return replace(drawn, lower=np.hstack([life, stop]), upper=np.hstack([life, stop + np.inf]), weight=weight)
