@@ -14,7 +14,11 @@ from lifeframe.results.fit import Fit
 from lifeframe.results.fitted import Fitted
 from lifeframe.results.plots import curves
 from lifeframe.results.plots.canvas import new_axes, release
+from lifeframe.results.plots.contour import contour
+from lifeframe.results.plots.posterior import posterior
 from lifeframe.results.plots.probability import probability
+from lifeframe.results.plots.residuals import residuals
+from lifeframe.results.plots.stress import stress
 from lifeframe.results.plots.subjects import MOST_CURVES, Scene, scene_of
 
 KINDS: dict[str, Callable[..., None]] = {
@@ -22,6 +26,10 @@ KINDS: dict[str, Callable[..., None]] = {
     "reliability": curves.reliability,
     "hazard": curves.hazard,
     "density": curves.density,
+    "posterior": posterior,
+    "contour": contour,
+    "stress": stress,
+    "residuals": residuals,
 }
 _AGAINST_TIME = ("probability", "reliability", "hazard", "density")
 _BANDED = (*_AGAINST_TIME, "stress")

@@ -46,6 +46,8 @@ def probability(ax: Axes, scene: Scene, *, newdata: Newdata = None, positions: P
     add_keys(scene, subjects, banded=banded, marked=True)
     _draw_data(ax, scene, subjects, points, paper, origin, log=log)
 
+    if len(subjects) == 1 and len(scene.fit.params) <= 4:
+        scene.notes.insert(0, ", ".join(f"{name} = {value:,.5g}" for name, value in scene.fit.params.items()) + ".")
     _describe_paper(scene, subjects, log=log)
     label = f"{scene.time_label} {'−' if origin > 0 else '+'} {abs(origin):.6g}" if origin else scene.time_label
     finish(ax, scene.title("Probability plot"), label, "Fraction failed", scene.keys, scene.notes, "upper left")

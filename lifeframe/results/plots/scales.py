@@ -29,10 +29,16 @@ class _LogTicks(ticker.Locator):
         low, high = sorted(self.axis.get_view_interval())
         first, last = math.log10(max(low, 1e-300)), math.log10(max(high, 1e-300))
         if last - first < 1:
-            return [tick for tick in ticker.MaxNLocator(5).tick_values(low, high) if low <= tick <= high]
-        step = math.ceil((last - first) / 7)
+            return [
+                tick
+                for tick in ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+                if low <= tick <= high
+            ]
+        room = 1.4 if self.axis.axis_name == "y" else 1.0  # type: ignore[attr-defined]
+        step = math.ceil((last - first) / (7 * room))
+        digits = (1, 2, 5) if last - first < 2.7 * room else (1, 3) if last - first < 3.7 * room else (1,)
         powers = range(math.floor(first / step) * step, math.floor(last) + 1, step)
-        return [float(f"{digit}e{power}") for power in powers for digit in ((1, 2, 5) if last - first < 2.7 else (1,))]
+        return [float(f"{digit}e{power}") for power in powers for digit in digits]
 
 
 def set_axis(ax: Axes, direction: Direction, low: float, high: float, *, log: bool, margin: float = 0.0) -> None:
@@ -49,7 +55,7 @@ def set_axis(ax: Axes, direction: Direction, low: float, high: float, *, log: bo
         low, high = min(low, *axis.get_view_interval()), max(high, *axis.get_view_interval())
     getattr(ax, f"set_{direction}lim")(low, high)
     getattr(ax, f"set_{direction}scale")("log" if log else "linear")
-    axis.set_major_locator(_LogTicks() if log else ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(_LogTicks() if log else ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(ticker.FuncFormatter(tick_label))
     axis.set_minor_formatter(ticker.NullFormatter())
     if log and math.log10(high) - math.log10(low) > 8:

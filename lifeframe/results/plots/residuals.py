@@ -1,0 +1,50 @@
+"""Cox-Snell residuals against their own cumulative hazard: a straight line if the model holds."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lifeframe.errors import SpecError
+from lifeframe.model.sample import Sample
+from lifeframe.numerics.arrays import Array
+from lifeframe.results.fit import Fit
+from lifeframe.results.plots import empirical
+from lifeframe.results.plots.canvas import INK, finish
+from lifeframe.results.plots.scales import set_axis
+from lifeframe.results.plots.subjects import Scene
+
+
+def residuals(ax: Axes, scene: Scene) -> None:
+    reached, drawn, count = [], 0, 0
+    size = empirical.marker_size(sum(fit._sample.width for _, fit in scene.fits))
+    for k, (label, fit) in enumerate(scene.fits):
+        residual, share, method = empirical.positions_of(_residuals(fit), "median")
+        inside = (residual > 0) & (residual < np.inf) & (share < 1 - 1e-9)
+        if not inside.all():
+            scene.notes.append("A point at zero or at 100% failed is off these axes.")
+        x, y = residual[inside], -np.log1p(-share[inside])
+        kept = empirical.distinct(np.log(x), np.log(y))
+        drawn, count = drawn + len(kept), count + len(x)
+        (marks,) = ax.plot(x[kept], y[kept], linestyle="", markersize=size, gid="failures", **scene.data_style(k))
+        scene.keys.append((marks, label or f"failures ({method})"))
+        reached += [x, y]
+    if not count:
+        raise SpecError("The residual plot needs failures, and these data have none to show. Plot the 'reliability'.")
+    low, high = np.concatenate(reached).min(), np.concatenate(reached).max()
+    set_axis(ax, "x", low, high, log=True, margin=0.06)
+    set_axis(ax, "y", low, high, log=True, margin=0.06)
+    scene.keys.append((ax.plot(ax.get_xlim(), ax.get_xlim(), color=INK, linewidth=1.0)[0], "if the model holds"))
+    notes = scene.notes + empirical.thinning_note(drawn, count)
+    labels = ("Cox-Snell residual", "Cumulative hazard of the residuals")
+    finish(ax, scene.title("Residuals"), *labels, scene.keys, notes, "upper left")
+
+
+def _residuals(fit: Fit) -> Sample:
+    """Every time as its unit's cumulative hazard, so that censoring and late entry carry over as they are."""
+    sample = fit._sample
+    law = fit._estimate.law.expanded().at(sample.covariates, sample.offset)
+
+    def hazard(t: Array) -> Array:
+        return np.where((t > 0) & (t < np.inf), np.maximum(-law.log_survival(np.where(t < np.inf, t, 1.0)), 0.0), t)
+
+    entry = None if sample.entry is None else hazard(sample.entry)
+    return Sample(hazard(sample.lower), hazard(sample.upper), sample.weight, entry)
