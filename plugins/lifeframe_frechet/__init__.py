@@ -2,6 +2,7 @@
 
 from lifeframe.plugin import Parts, hookimpl
 from lifeframe_frechet.parts import Frechet, Power
+from lifeframe_frechet.taylor import Taylor
 
 
 @hookimpl
@@ -12,3 +13,8 @@ def lifeframe_distributions() -> Parts:
 @hookimpl
 def lifeframe_priors() -> Parts:
     return [Power]
+
+
+@hookimpl
+def lifeframe_engines() -> Parts:
+    return [Taylor]

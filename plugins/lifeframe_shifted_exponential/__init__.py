@@ -2,8 +2,14 @@
 
 from lifeframe.plugin import Parts, hookimpl
 from lifeframe_shifted_exponential.distribution import ShiftedExponential
+from lifeframe_shifted_exponential.posterior import ShiftedConjugate
 
 
 @hookimpl
 def lifeframe_distributions() -> Parts:
     return [ShiftedExponential]
+
+
+@hookimpl
+def lifeframe_engines() -> Parts:
+    return [ShiftedConjugate]

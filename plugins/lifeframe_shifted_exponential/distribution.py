@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lifeframe.plugin import Array, LogLocationScale, Parameter, Sample, Shifted, SmallestExtreme
+from lifeframe.plugin import Array, LogLocationScale, Parameter, Sample, Shifted, SmallestExtreme, solve_increasing
 
 
 class _Exponential(LogLocationScale):
@@ -30,9 +30,70 @@ class ShiftedExponential(Shifted):
     unimodal = True
 
     def maximum(self, sample: Sample, fixed: Mapping[str, float]) -> Mapping[str, Array] | None:
-        if "location" in fixed or sample.kinds & {"left", "interval"}:
+        if "location" in fixed:
             return None
+        if sample.kinds & {"left", "interval"}:
+            return _Profile(sample, fixed.get("scale")).maximum()
         location = sample.first_failure
-        start = location[:, None] if sample.entry is None else np.maximum(sample.entry, location[:, None])
-        exposure = (sample.weight * np.maximum(sample.lower - start, 0.0)).sum(axis=1)
-        return {"location": location, "scale": exposure / sample.failures}
+        return {"location": location, "scale": _exposure(sample, location) / sample.failures}
+
+
+def _exposure(sample: Sample, location: Array) -> Array:
+    """The time that units are known to have been at risk: after the location, and after any late entry."""
+    start = location[:, None]
+    if sample.entry is not None:
+        start = np.where(sample.entry > 0, np.maximum(sample.entry, start), start)
+    return np.asarray((sample.weight * ~sample.mask("left") * np.maximum(sample.lower - start, 0.0)).sum(axis=1))
+
+
+class _Profile:
+    """The likelihood against the location, when some failures are only bracketed.
+
+    It has a corner wherever the location crosses the end of a row, and the peak is often on one, so the search
+    uses no derivative.
+    """
+
+    def __init__(self, sample: Sample, scale: float | None) -> None:
+        self.sample, self.scale = sample, scale
+        self.bracketed = sample.mask("left") | sample.mask("interval")
+        self.lower = np.where(sample.mask("left"), -np.inf, sample.lower)
+
+    def at(self, gap: Array) -> tuple[Array, Array]:
+        """The log likelihood and the best scale, with the location `gap` before the first failure."""
+        sample, location = self.sample, self.sample.first_failure - gap
+        exact, exposure = sample.count("exact"), _exposure(sample, location)
+        width = sample.upper - np.maximum(self.lower, location[:, None])
+
+        def over_brackets(terms: Array) -> Array:
+            return np.asarray(np.where(self.bracketed, sample.weight * terms, 0.0).sum(axis=1))
+
+        def minus_score(log_rate: Array) -> Array:
+            x = np.exp(log_rate)[:, None] * width
+            return np.asarray(np.exp(log_rate) * exposure - exact - over_brackets(x / np.expm1(x)))
+
+        if self.scale is None:
+            rate = np.exp(solve_increasing(minus_score, np.log(sample.failures / exposure), expansions=8))
+        else:
+            rate = np.full(len(gap), 1 / self.scale)
+        value = exact * np.log(rate) - rate * exposure + over_brackets(np.log(-np.expm1(-rate[:, None] * width)))
+        return np.where(np.isnan(value), -np.inf, value), 1 / rate
+
+    def maximum(self) -> dict[str, Array]:
+        """NaN where there is no single peak."""
+        sample, first = self.sample, self.sample.first_failure
+        latest = np.where(sample.weight > 0, np.where(sample.upper < np.inf, sample.upper, sample.lower), 0.0)
+        span = self.scale or np.where(latest.max(axis=1) > first, latest.max(axis=1) - first, first)
+        ladder = np.append(0.0, 2.0 ** np.arange(-24, 13))[:, None] * np.broadcast_to(span, len(first))
+        best, rows = np.argmax([self.at(gap)[0] for gap in ladder], axis=0), np.arange(len(first))
+        low, high = ladder[np.maximum(best - 1, 0), rows], ladder[np.minimum(best + 1, len(ladder) - 1), rows]
+        gap = ladder[best, rows]
+        value = self.at(gap)[0]
+        for _ in range(50):  # golden section: try a point in the longer side
+            trial = gap + 0.382 * np.where(high - gap > gap - low, high - gap, low - gap)
+            found = self.at(trial)[0]
+            gap, worse, value = np.where(found > value, [trial, gap, found], [gap, trial, value])
+            low, high = np.where(worse < gap, worse, low), np.where(worse > gap, worse, high)
+        # A ridge, or a slope that runs out to an edge, is as high on one side.
+        step, floor = np.maximum(0.01 * gap, 1e-6 * span * (gap == 0)), value - 1e-12 * np.abs(value) - 1e-13
+        peaked = (self.at(gap + step)[0] < floor) & ((gap == 0) | (self.at(gap - step)[0] < floor))
+        return {"location": np.where(peaked, first - gap, np.nan), "scale": self.at(gap)[1]}

@@ -1,6 +1,7 @@
 """The truncated exponential distribution, with the prior and estimators of the paper that compares six methods."""
 
 from lifeframe.plugin import Parts, hookimpl
+from lifeframe_truncated_exponential.estimators import Jackknife, LeastSquares, Shrinkage
 from lifeframe_truncated_exponential.parts import ExtendedJeffreys, TruncatedExponential
 
 
@@ -12,3 +13,8 @@ def lifeframe_distributions() -> Parts:
 @hookimpl
 def lifeframe_priors() -> Parts:
     return [ExtendedJeffreys]
+
+
+@hookimpl
+def lifeframe_estimators() -> Parts:
+    return [LeastSquares, Jackknife, Shrinkage]

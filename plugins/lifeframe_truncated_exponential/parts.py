@@ -35,6 +35,7 @@ class TruncatedExponential(Shifted):
     derived = {"rate": lambda scale: 1 / scale}
     given = ("location",)
     pivotal = True
+    regular = False  # a failure at the location itself is possible
     unimodal = True
 
 
