@@ -10,6 +10,7 @@ from lifeframe.inference.information import log_natural_jacobian, log_root_infor
 from lifeframe.inference.likelihood import Likelihood
 from lifeframe.inference.maximum import maximise_criterion, maximum_likelihood
 from lifeframe.inference.ranks import Positions, plotting_positions
+from lifeframe.model.adapters import as_estimator, as_loss, as_prior, from_scipy
 from lifeframe.model.dataset import Dataset
 from lifeframe.model.distribution import Distribution, Parameter
 from lifeframe.model.estimator import Estimate, Estimator, Problem
@@ -27,6 +28,7 @@ from lifeframe.numerics.special import log_gamma, log_rising, special
 from lifeframe.numerics.standard import LargestExtreme, Logistic, Normal, SmallestExtreme, Standard
 from lifeframe.registry.hooks import Parts, hookimpl
 from lifeframe.registry.resolve import resolve
+from lifeframe.registry.spec import Default
 from lifeframe.studies.reproduction import Reproduction
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "Belief",
     "DataError",
     "Dataset",
+    "Default",
     "Defaults",
     "Distribution",
     "Engine",
@@ -70,7 +73,11 @@ __all__ = [
     "Standard",
     "Target",
     "Values",
+    "as_estimator",
+    "as_loss",
+    "as_prior",
     "extreme_value_maximum",
+    "from_scipy",
     "hookimpl",
     "log_gamma",
     "log_natural_jacobian",

@@ -1,19 +1,22 @@
 """Finding the installed plugins, and keeping a broken one from harming the rest."""
 
+import contextlib
 import functools
 import os
 import re
+import sys
+import threading
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib.metadata import entry_points
 from typing import Any, ParamSpec, TypeVar
-
-import pluggy
 
 from lifeframe.errors import LifeframeError, PluginError, SpecError, suggest
 from lifeframe.model.part import Part
 from lifeframe.registry import hooks
+from lifeframe.registry.declarations import checked
+from lifeframe.registry.loading import Reader, installed
+from lifeframe.registry.spec import is_name
 
 BLOCK_VARIABLE = "LIFEFRAME_BLOCK"
 LOCAL = "local"  # the plugin that holds what `register` adds
@@ -50,82 +53,95 @@ class Plugin:
     blocked: bool = False
     error: str | None = None
     entries: list[Entry] = field(default_factory=list)
+    built_in: bool = False
 
     @property
     def version(self) -> str:
         return f"{self.package.name} {self.package.version}" if self.package else ""
 
 
-def _identifier(name: str) -> str:
-    return re.sub(r"\W", "_", name.strip())
+def identifier(name: str) -> str:
+    """A plugin's or a package's name as a spec can hold it."""
+    word = re.sub(r"\W", "_", name.strip())
+    return word if is_name(word) else f"_{word}"
+
+
+def blocked_names() -> list[str]:
+    """The names in the environment variable, as they were written."""
+    return os.environ.get(BLOCK_VARIABLE, "").replace(",", " ").split()
 
 
 class Registry:
-    """The parts of every plugin in the `lifeframe` entry-point group."""
+    """The parts of every plugin in the `lifeframe` entry-point group. `load` reads them."""
 
     def __init__(self) -> None:
-        self._manager = pluggy.PluginManager("lifeframe")
-        self._manager.add_hookspecs(hooks)
         self.plugins: list[Plugin] = []
+        self._reader = Reader()
         self._index: dict[tuple[str, str], list[Entry]] = {}
-        blocked = {_identifier(name) for name in os.environ.get(BLOCK_VARIABLE, "").split(",")}
-        for point in sorted(entry_points(group="lifeframe"), key=lambda point: (point.name, point.value)):
-            plugin = Plugin(_identifier(point.name), point.module, point.dist)
-            plugin.blocked = bool({plugin.name, plugin.module} & blocked)
-            self.add(plugin, point.load)
+        self._waiting: list[tuple[Plugin, Callable[[], object]]] = []
+        self._aliases: dict[str, set[str]] = {}
+        # lifeframe's own come first: they keep their names, and another plugin can use them while it loads.
+        for package, name, points in sorted(installed(), key=lambda found: (found[1] != "lifeframe", found[1])):
+            if isinstance(points, Exception):
+                self._list(Plugin(name, "", package, error=f"Its entry points cannot be read: {points}"), name)
+                continue
+            for point in sorted(points, key=lambda point: point.name):
+                module = re.split(r"[:\s\[]", point.value)[0]
+                plugin = Plugin(point.name, module, package, built_in=name == "lifeframe")
+                self._list(plugin, name)
+                if not plugin.blocked:
+                    self._waiting.append((plugin, point.load))
 
-    def add(self, plugin: Plugin, load: Callable[[], object]) -> None:
-        """Load one plugin. Whatever goes wrong is recorded on it, and it then provides nothing."""
-        if any(other.name == plugin.name for other in self.plugins):
-            plugin.name = _identifier(plugin.module)
+    def _list(self, plugin: Plugin, package: str) -> None:
+        """Give a plugin a name that no other has, and see whether it is blocked."""
+        taken = {LOCAL, *(other.name.casefold() for other in self.plugins)}
+        choices = [plugin.name, plugin.module or package, f"{plugin.name}_{len(self.plugins)}"]
+        plugin.name = next(name for name in map(identifier, choices) if name.casefold() not in taken)
+        aliases = (plugin.name, plugin.module, "" if plugin.built_in else package)
+        self._aliases[plugin.name] = {identifier(alias).casefold() for alias in aliases if alias}
+        plugin.blocked = any(self.answers_to(plugin, name) for name in blocked_names())
         self.plugins.append(plugin)
-        if plugin.blocked:
-            return
-        try:
-            plugin.entries = self._collect(plugin.name, load())
-        except (Exception, SystemExit) as error:
-            plugin.error = str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
-        self._reindex()
 
-    def _collect(self, name: str, module: object) -> list[Entry]:
-        needed = getattr(module, "LIFEFRAME_INTERFACE", 1)
-        if needed > hooks.INTERFACE:
-            raise PluginError(f"It needs plugin interface {needed}; this is {hooks.INTERFACE}. Upgrade lifeframe.")
-        for attribute in dir(module):
-            marked = self._manager.parse_hookimpl_opts(module, attribute) is not None
-            if marked or (attribute.startswith("lifeframe_") and callable(getattr(module, attribute))):
-                if attribute not in hooks.HOOKS.values():
-                    raise PluginError(f"There is no hook {attribute!r}. {suggest(attribute, hooks.HOOKS.values())}")
-                if not marked:
-                    raise PluginError(f"The hook {attribute} lacks the @hookimpl decorator.")
-        others = self._manager.get_plugins()
-        self._manager.register(module, name)
-        entries = [
-            Entry(name, _checked(provider, kind))
-            for kind, hook in hooks.HOOKS.items()
-            for provided in self._manager.subset_hook_caller(hook, others)()
-            for provider in provided
-        ]
-        seen = [(entry.kind, entry.name) for entry in entries]
-        for kind, part in seen:
-            if seen.count((kind, part)) > 1:
-                raise PluginError(f"It provides the {kind} {part!r} twice.")
-        return entries
+    def answers_to(self, plugin: Plugin, name: str) -> bool:
+        """Whether `name` is that of the plugin, of its module, or of the package that installed it."""
+        return identifier(name).casefold() in self._aliases.get(plugin.name, {plugin.name})
 
-    def _reindex(self) -> None:
-        self._index = {}
-        for entry in self.entries():
+    def load(self) -> None:
+        """Load the plugins not yet loaded. Whatever goes wrong is recorded on the plugin, which then provides nothing.
+
+        A plugin may use the registry while it is being imported. Its hooks are not there yet, so it waits.
+        """
+        for waiting in list(self._waiting):
+            plugin, load = waiting
+            if not any(waiting is other for other in self._waiting) or _is_importing(plugin.module):
+                continue
+            self._waiting = [other for other in self._waiting if other is not waiting]
+            try:
+                with contextlib.redirect_stdout(sys.stderr):  # a stray print would corrupt the console's JSON
+                    plugin.entries = [Entry(plugin.name, provider) for provider in self._reader.parts(load())]
+            except KeyboardInterrupt:
+                self._waiting.append(waiting)
+                raise
+            except BaseException as error:
+                plugin.error = _load_error(error)
+            self._add_to_index(plugin.entries)
+
+    def _add_to_index(self, entries: list[Entry]) -> None:
+        for entry in entries:
             for name in (entry.name, entry.qualified):
                 self._index.setdefault((entry.kind, name.casefold()), []).append(entry)
 
-    def register(self, provider: type[Part] | Part) -> None:
+    def register(self, provider: type[Part] | Part) -> Entry:
         """Add a part that comes from no package. Doing so again under the same name replaces it."""
-        entry = Entry(LOCAL, _checked(provider, getattr(provider, "kind", "part")))
+        entry = Entry(LOCAL, checked(provider, getattr(provider, "kind", "part")))
         local = next((plugin for plugin in self.plugins if plugin.name == LOCAL), None)
         if local is None:
             self.plugins.append(local := Plugin(LOCAL))
-        local.entries = [old for old in local.entries if (old.kind, old.name) != (entry.kind, entry.name)] + [entry]
-        self._reindex()
+        replaced = self.matches(entry.kind, entry.qualified)
+        local.entries = [old for old in local.entries if old not in replaced] + [entry]
+        self._index = {}
+        self._add_to_index(self.entries())
+        return entry
 
     def entries(self, kind: str | None = None) -> list[Entry]:
         return [entry for plugin in self.plugins for entry in plugin.entries if kind in (None, entry.kind)]
@@ -134,8 +150,12 @@ class Registry:
         """The parts that answer to a bare or qualified name, in any letter case."""
         return self._index.get((kind, name.casefold()), [])
 
-    def find(self, kind: str, name: str) -> Entry:
+    def find(self, kind: str, name: str, *, default: bool = False) -> Entry:
+        """The one part of this name. For a `default`, which the user did not type, lifeframe's own settles a clash."""
         found = self.matches(kind, name)
+        if default and len(found) > 1:
+            own = {plugin.name for plugin in self.plugins if plugin.built_in}
+            found = [entry for entry in found if entry.plugin in own] or found
         if len(found) == 1:
             return found[0]
         if found:
@@ -157,35 +177,49 @@ class Registry:
         return next((entry.plugin for entry in found if entry.provider in (part, type(part))), None)
 
 
-def _checked(provider: Any, kind: str) -> type[Part] | Part:
-    cls = provider if isinstance(provider, type) else type(provider)
-    if not issubclass(cls, Part) or getattr(cls, "kind", None) != kind:
-        raise PluginError(f"{provider!r} is not a lifeframe {kind}.")
-    name = getattr(provider, "name", None)
-    if not isinstance(name, str) or not name.isidentifier():
-        raise PluginError(f"{cls.__name__} needs a `name` made of letters, digits and underscores, not {name!r}.")
-    return provider  # type: ignore[no-any-return]
+def _is_importing(module: str) -> bool:
+    return bool(getattr(getattr(sys.modules.get(module), "__spec__", None), "_initializing", False))
 
 
-@functools.cache
+def _load_error(error: BaseException) -> str:
+    if isinstance(error, PluginError):
+        return str(error)
+    message = f"{type(error).__name__}: {error}"
+    if isinstance(error, ImportError) and (error.name or "").partition(".")[0] == "lifeframe":
+        return f"{message}. It may need a newer lifeframe."
+    return message
+
+
+_registry: Registry | None = None
+_LOADING = threading.RLock()
+
+
 def registry() -> Registry:
     """The registry of this process, filled on first use."""
-    return Registry()
+    global _registry
+    with _LOADING:
+        if _registry is None:
+            _registry = Registry()
+        _registry.load()
+        return _registry
 
 
 def _culprit(error: Exception) -> str | None:
     """The plugin, or the unregistered part, whose code was running last when `error` was raised."""
     packages = {plugin.module.partition(".")[0]: plugin.name for plugin in registry().plugins if plugin.module}
+    helper_of = None  # a plugin's plain function is better named by the part that called it, if that is its own
     for frame, _ in reversed(list(traceback.walk_tb(error.__traceback__))):
         part = frame.f_locals.get("self")
         modules = [frame.f_globals.get("__name__", "")] + ([type(part).__module__] if isinstance(part, Part) else [])
         foreign = [root for module in modules if (root := module.partition(".")[0]) != "lifeframe"]
         if isinstance(part, Part) and foreign:
             owner = registry().owner(part) or next((packages[root] for root in foreign if root in packages), None)
+            if helper_of not in (None, owner):
+                break
             return f"The {part.kind} {getattr(part, 'name', '')!r}" + (f" of the plugin {owner!r}" if owner else "")
-        if foreign and foreign[0] in packages:
-            return f"The plugin {packages[foreign[0]]!r}"
-    return None
+        if foreign and helper_of is None:
+            helper_of = packages.get(foreign[0])
+    return f"The plugin {helper_of!r}" if helper_of else None
 
 
 def blaming(function: Callable[_P, _R]) -> Callable[_P, _R]:

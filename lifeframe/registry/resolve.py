@@ -1,21 +1,23 @@
 """From a spec to a part, and from a spec to a quantity."""
 
-import inspect
-import math
-import numbers
 import re
+import weakref
+from functools import partial
 from typing import Any, TypeVar
 
-from lifeframe.errors import SpecError, suggest
+from lifeframe.errors import PluginError, SpecError, suggest
+from lifeframe.model.distribution import Distribution
 from lifeframe.model.model import Model
 from lifeframe.model.part import Part, signature
 from lifeframe.model.prior import Prior
 from lifeframe.model.target import Target, function_target, named_target
-from lifeframe.registry.discovery import registry
-from lifeframe.registry.hooks import HOOKS
-from lifeframe.registry.spec import Spec, parse
+from lifeframe.registry.declarations import check_units, checked
+from lifeframe.registry.discovery import LOCAL, registry
+from lifeframe.registry.options import read_option
+from lifeframe.registry.spec import Default, Spec, parse
 
 _Part = TypeVar("_Part", bound=Part)
+_SOUND: weakref.WeakSet[type] = weakref.WeakSet()  # families whose units have been checked
 
 
 def resolve(contract: type[_Part], given: Any) -> _Part:
@@ -26,23 +28,40 @@ def resolve(contract: type[_Part], given: Any) -> _Part:
     return part
 
 
-def _resolve(kind: str, given: Any) -> Part:
+def _resolve(kind: str, given: Any, default: bool = False) -> Part:
+    default = default or isinstance(given, Default)
     if isinstance(given, str):
         given = parse(given)
     if isinstance(given, Spec):
-        entry = registry().find(kind, given.name)
-        part = _construct(entry.provider, given)
-        if given.name.casefold() != entry.name.casefold() and len(registry().matches(kind, entry.name)) > 1:
+        entry = registry().find(kind, given.name, default=default)
+        part = _construct(entry.provider, given, default)
+        if len(registry().matches(kind, entry.name)) > 1:
             part.__dict__["_qualifier"] = f"{entry.plugin}."
-    elif isinstance(given, type) and issubclass(given, Part) and given.kind == kind:
-        part = _construct(given, Spec(given.name))
-    elif isinstance(given, Part) and given.kind == kind:
-        part = given
+    elif isinstance(given, type) and issubclass(given, Part) and getattr(given, "kind", None) == kind:
+        part = _qualified(_construct(given, Spec(checked(given, kind).name), default))
+    elif isinstance(given, Part) and getattr(given, "kind", None) == kind:
+        part = _qualified(given)
     else:
         raise SpecError(f"Give the {kind} by its name, as text, or as an object of that kind; got {given!r}.")
     # A prior with hyperpriors is checked later, at the values that those allow.
     if not (isinstance(part, Prior) and any(isinstance(option, Prior) for option in part.options.values())):
         part.validate()
+    if isinstance(part, Distribution) and type(part) not in _SOUND:
+        check_units(part)
+        _SOUND.add(type(part))
+    return part
+
+
+def _qualified(part: Part) -> Part:
+    """A part that was given as an object, marked so that its spec cannot be taken for another part's."""
+    if not hasattr(part, "name"):
+        checked(part, part.kind)
+    others = [entry.plugin for entry in registry().matches(part.kind, part.name)]
+    if others and not part._qualifier and others != [owner := registry().owner(part) or LOCAL]:
+        part.__dict__["_qualifier"] = f"{owner}."
+    for option in part.options.values():
+        if isinstance(option, Part):
+            _qualified(option)
     return part
 
 
@@ -56,59 +75,30 @@ def usage(provider: type[Part] | Part) -> str:
     return f"{provider.name}({', '.join(written)})" if written else provider.name
 
 
-def _construct(provider: type[Part] | Part, spec: Spec) -> Part:
-    cls = provider if isinstance(provider, type) else type(provider)
-    if isinstance(provider, Part) and not spec.values and not spec.keywords:
+def _construct(provider: type[Part] | Part, spec: Spec, default: bool) -> Part:
+    if isinstance(provider, Part):
+        if spec.values or spec.keywords:
+            raise SpecError(f"The {provider.kind} {provider.name} takes no options.")
         return provider
-    declared = signature(cls)
+    declared = signature(provider)
     if not declared.parameters and not spec.values and not spec.keywords:
-        return cls()
-    what = f"the {cls.kind} {usage(provider)}"
+        return provider()
+    if any(p.kind not in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in declared.parameters.values()):
+        raise PluginError(f"The {provider.kind} {provider.name!r} must take each option by name, without * or **.")
+    what = f"the {provider.kind} {usage(provider)}"
     for name, _ in spec.keywords:
         if name not in declared.parameters:
             hint = suggest(name, declared.parameters) if declared.parameters else "It takes none."
-            fix = " To give a parameter its value, use fixed= (--fixed)." if cls.kind == "distribution" else ""
+            fix = " To give a parameter its value, use fixed= (--fixed)." if provider.kind == "distribution" else ""
             raise SpecError(f"There is no option {name!r} in {what}. {hint}{fix}")
     try:
         bound = declared.bind(*spec.values, **dict(spec.keywords))
     except TypeError as error:
         raise SpecError(f"Cannot make {what}: {error}.") from None
-    options = {name: _option(cls, declared.parameters[name], value, what) for name, value in bound.arguments.items()}
-    return cls(**options)
-
-
-def _option(cls: type[Part], declared: inspect.Parameter, value: Any, what: str) -> Any:
-    """An option's value, read and checked in the light of its annotation, or failing that of its default."""
-    hint = type(declared.default) if declared.annotation is declared.empty else declared.annotation
-    text = hint.__name__ if isinstance(hint, type) else str(hint)
-    words = set(re.findall(r"\w+", text))
-    choices = re.findall(r"'([^']*)'", text) if "Literal" in words else []
-    nested = next((kind for kind in HOOKS if kind.capitalize() in words), None)
-    if nested and isinstance(value, Spec | str):
-        return _resolve(nested, value)
-    if isinstance(value, Spec):
-        if words & {"str", "Literal"} and not value.values and not value.keywords:
-            value = value.name
-        elif cls.kind == "prior" or not words & {"float", "int", "bool", "str"}:
-            return _resolve(cls.kind, value)
-    number = isinstance(value, numbers.Real) and not isinstance(value, bool) and not math.isnan(value)
-    kinds = {
-        "float": (number, "a number"),
-        "int": (number and float(value).is_integer(), "a whole number"),
-        "bool": (isinstance(value, bool), "True or False"),
-        "str": (isinstance(value, str), "text"),
-        "Literal": (value in choices, f"one of {', '.join(choices)}"),
-        "None": (value is None, "None"),
-    }
-    expected = {word: kinds[word] for word in kinds if word in words}
-    if nested or (cls.kind == "prior" and not expected):
-        expected["part"] = (number and not nested, f"the name of some {nested}" if nested else "a number")
-    sequence = isinstance(value, tuple) and not isinstance(value, Spec) and words & {"tuple", "list", "Sequence"}
-    if expected and not sequence and not any(fits for fits, _ in expected.values()):
-        wanted = " or ".join(description for _, description in expected.values())
-        shown = value.name if isinstance(value, Spec) else value
-        raise SpecError(f"In {what}, {declared.name} must be {wanted}, not {shown!r}.")
-    return int(value) if number and "int" in words and "float" not in words else value
+    nested = partial(_resolve, default=default)
+    return provider(
+        **{name: read_option(provider, name, value, what, nested) for name, value in bound.arguments.items()}
+    )
 
 
 def resolve_target(model: Model, given: Any) -> Target:

@@ -1,0 +1,89 @@
+"""Reading one plugin: where it is, and the parts that its hooks return."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from importlib import metadata
+
+import pluggy
+
+from lifeframe.errors import PluginError, suggest
+from lifeframe.model.part import Part
+from lifeframe.registry import hooks
+from lifeframe.registry.declarations import checked
+
+GROUP = "lifeframe"
+
+
+def installed() -> Iterator[tuple[metadata.Distribution, str, list[metadata.EntryPoint] | Exception]]:
+    """Each package that declares the entry-point group, with its name, and its entry points or why they are unreadable.
+
+    `importlib.metadata.entry_points` would fail on one malformed file of any package, so each is read on its own.
+    """
+    seen = set()
+    for package in metadata.distributions():
+        name = ""
+        try:
+            if f"[{GROUP}]" not in (package.read_text("entry_points.txt") or ""):
+                continue
+            name = package.metadata["Name"] or "unnamed"
+            key = name.casefold().replace("_", "-").replace(".", "-")
+            if key not in seen:  # a copy further along the path is hidden from imports too
+                seen.add(key)
+                yield package, name, [point for point in package.entry_points if point.group == GROUP]
+        except Exception as error:
+            if name:
+                yield package, name, error
+
+
+class Reader:
+    """Calls the hooks of one plugin at a time, so that each part and each failure has an owner."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager(GROUP)
+        self._manager.add_hookspecs(hooks)
+
+    def parts(self, module: object) -> list[type[Part] | Part]:
+        _check_interface(getattr(module, "LIFEFRAME_INTERFACE", 1))
+        self._check_hooks(module)
+        try:
+            self._manager.register(module)
+            answers = [(kind, getattr(self._manager.hook, hook)()) for kind, hook in hooks.HOOKS.items()]
+            silent = [kind for kind, answer in answers if not answer and hasattr(module, hooks.HOOKS[kind])]
+        finally:
+            if self._manager.is_registered(module):
+                self._manager.unregister(module)
+        if silent:
+            raise PluginError(f"The hook {hooks.HOOKS[silent[0]]} must return a list of parts, not None.")
+        parts: dict[tuple[str, str], type[Part] | Part] = {}
+        for kind, answer in answers:
+            for provided in answer:
+                if not isinstance(provided, Iterable) or isinstance(provided, str):
+                    raise PluginError(f"The hook {hooks.HOOKS[kind]} must return a list of parts, not {provided!r}.")
+                for provider in provided:
+                    key = kind, checked(provider, kind).name.casefold()
+                    if key in parts:
+                        raise PluginError(f"It provides the {kind} {provider.name!r} twice.")
+                    parts[key] = provider
+        return list(parts.values())
+
+    def _check_hooks(self, module: object) -> None:
+        known, found = list(hooks.HOOKS.values()), False
+        for attribute in dir(module):
+            if (options := self._manager.parse_hookimpl_opts(module, attribute)) is not None:
+                found = True
+                if (hook := options.get("specname") or attribute) not in known:
+                    raise PluginError(f"There is no hook {hook!r}. {suggest(hook, known)}")
+            elif attribute.startswith(GROUP) and callable(getattr(module, attribute)):
+                if attribute in known:
+                    raise PluginError(f"The hook {attribute} lacks the @hookimpl decorator.")
+                if difflib.get_close_matches(attribute, known, cutoff=0.88):
+                    raise PluginError(f"There is no hook {attribute!r}. {suggest(attribute, known)}")
+        if not found:
+            raise PluginError("It implements no hook. Its entry point must name the module that has them.")
+
+
+def _check_interface(needed: object) -> None:
+    if not isinstance(needed, int):
+        raise PluginError(f"Its LIFEFRAME_INTERFACE must be a whole number, not {needed!r}.")
+    if needed > hooks.INTERFACE:
+        raise PluginError(f"It needs plugin interface {needed}; this is {hooks.INTERFACE}. Upgrade lifeframe.")
