@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -75,9 +76,22 @@ def clipped(text: object, width: int = 60) -> str:
     return literal(whole if len(whole) <= width else f"{whole[: width // 2]}…{whole[1 - width // 2 :]}")
 
 
-def finish(
-    ax: Axes, title: str, x: str, y: str, keys: Sequence[tuple[Any, str]], notes: Iterable[str], corner: str = "best"
-) -> None:
+def _emptiest_corner(ax: Axes, labels: list[str]) -> str:
+    """Where a legend hides least. Matplotlib's own choice would rather cover the line than its shaded bounds."""
+    width, height = 0.1 + 0.0125 * max(map(len, labels)), 0.03 + 0.055 * len(labels)
+    hidden = dict.fromkeys(("upper left", "upper right", "lower right", "lower left"), 0.0)
+    for line in ax.lines:
+        x, y = (line.get_transform() - ax.transAxes).transform(np.asarray(line.get_xydata())).T
+        weight = (
+            0.05 if line.get_linestyle() == "None" else (0.2 if line.get_linestyle() == "--" else 3) / max(len(x), 20)
+        )
+        for corner in hidden:
+            across, up = (x if "left" in corner else 1 - x), (y if "lower" in corner else 1 - y)
+            hidden[corner] += weight * np.sum((across >= 0) & (across < width) & (up >= 0) & (up < height))
+    return min(hidden, key=lambda corner: round(hidden[corner], 1))
+
+
+def finish(ax: Axes, title: str, x: str, y: str, keys: Sequence[tuple[Any, str]], notes: Iterable[str]) -> None:
     """Add the title, the axes' labels, a legend of (handle, label) pairs, and notes underneath."""
     ax.set_title(clipped(title, 76), loc="left", fontsize=11)
     ax.set_xlabel(clipped(x))
@@ -93,8 +107,10 @@ def finish(
     all_keys += keys
     all_notes += notes
     beside = len(all_keys) > 6
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if beside else {"loc": corner}
-    labels = [clipped(label, 40 if beside else 60) for _, label in all_keys]
+    labels = [clipped(label, 40 if beside else 50) for _, label in all_keys]
+    place: dict[str, Any] = (
+        {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if beside else {"loc": _emptiest_corner(ax, labels)}
+    )
     ax.legend([handle for handle, _ in all_keys], labels, fontsize=8.5, frameon=not beside, edgecolor="none", **place)
     for text in [text for text in ax.texts if text.get_gid() == "notes"]:
         text.remove()

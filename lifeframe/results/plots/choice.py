@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, get_args
 
 from matplotlib.axes import Axes
 
 from lifeframe.errors import SpecError, suggest
+from lifeframe.inference.intervals.contract import Bound
 from lifeframe.numerics.arrays import quiet
 from lifeframe.results.call import check_level
 from lifeframe.results.diagnostics import _same_data
@@ -67,8 +68,13 @@ def _check(kind: str, options: Mapping[str, Any], kinds: tuple[str, ...], *more:
             raise SpecError(f"The {kind} plot has no option {name!r}. {suggest(name, known)}")
         if name in ("bounds", "log_time") and not (value is None or isinstance(value, bool)):
             raise SpecError(f"{name}= is True or False, not {value!r}.")
-    if options.get("bound", "both") not in ("both", "lower", "upper"):
-        raise SpecError(f"bound must be 'both', 'lower' or 'upper', not {options['bound']!r}.")
+    check_bound(options.get("bound", "both"))
+
+
+def check_bound(bound: Bound) -> Bound:
+    if bound not in get_args(Bound):
+        raise SpecError(f"There is no bound {bound!r}. {suggest(str(bound), get_args(Bound))}")
+    return bound
 
 
 @quiet

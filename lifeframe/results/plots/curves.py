@@ -25,11 +25,21 @@ class _Curves:
     """One quantity for each subject, over the times of the data. Making it sets the time axis."""
 
     def __init__(
-        self, ax: Axes, scene: Scene, name: str, newdata: Newdata, until: float | None, log_time: bool | None
+        self,
+        ax: Axes,
+        scene: Scene,
+        subjects: list[Subject],
+        name: str,
+        until: float | None,
+        log_time: bool | None,
+        given: float = 0.0,
     ) -> None:
-        self.ax, self.scene, self.name = ax, scene, name
-        self.subjects = scene.subjects(newdata)
+        self.ax, self.scene, self.subjects, self.name = ax, scene, subjects, name
         self.first, self.last, self.log = self._times(until, log_time)
+        self.given = {"given": given} if given else {}
+        if given >= self.last:
+            raise SpecError(f"The units entered at {given:g} or later, so give until= a later time.")
+        self.first = given or self.first
         set_axis(ax, "x", self.first, self.last, log=self.log)
         self.banded = scene.banded(len(self.subjects))
         self.traces = [self._trace(subject) for subject in self.subjects]
@@ -68,7 +78,7 @@ class _Curves:
         return 0.0, last * 1.08, False
 
     def _trace(self, subject: Subject) -> tuple[Array, Band]:
-        first = self.first or self.last / 2000
+        first = self.first + (self.last - self.first) / 2000 * (bool(self.given) or not self.first)
         spaced: Callable[..., Array] = np.geomspace if self.log else np.linspace
 
         def times(count: int) -> Array:
@@ -82,7 +92,7 @@ class _Curves:
             return np.asarray(logs[np.diff(logs, prepend=-np.inf) > 1e-6 * np.ptp(logs)])
 
         def target_at(log_time: Array) -> Target:
-            return subject.target(self.name, t=np.exp(log_time))
+            return subject.target(self.name, t=np.exp(log_time), **self.given)
 
         # A curve has a corner at a threshold, and its bounds have theirs nearby.
         nodes, grid = times(NODES * (2 if subject.law.distribution.threshold else 1)), times(600)
@@ -118,44 +128,52 @@ class _Curves:
 def reliability(
     ax: Axes, scene: Scene, *, newdata: Newdata = None, until: float | None = None, log_time: bool | None = None
 ) -> None:
-    curves = _Curves(ax, scene, "reliability", newdata, until, log_time)
-    lowest = [np.nanmin(part, initial=1.0) for _, band in curves.traces for part in band[:2] if part is not None]
-    lowest = lowest if scene.bound != "upper" else [np.nanmin(band.estimate, initial=1.0) for _, band in curves.traces]
-    methods, marked = [], False
-    for data, colour in curves.data:
-        colour = INK if len(curves.subjects) == 1 else colour
-        time, share, method = empirical.steps(data)
-        end = max(empirical.span(data)[1], curves.first)
-        x, y = np.concatenate([[curves.first], time, [end]]), 1 - np.concatenate([[0.0], share, [share.max(initial=0)]])
-        place = np.log if curves.log else np.asarray
-        kept = np.union1d(empirical.distinct(place(x), y, cells=1000), [len(x) - 1])
-        if data.kinds & {"left", "interval"}:  # between inspections, the data do not say where the curve runs
-            kept = kept[1:-1]
-            ax.plot(x[kept], y[kept], "o", color=colour, markersize=empirical.marker_size(len(kept)), gid="steps")
-        else:
-            ax.plot(x[kept], y[kept], drawstyle="steps-post", color=colour, linewidth=1.0, gid="steps")
-        suspended = np.unique(data.lower[data.mask("right") & (data.lower > 0)])
-        suspended = suspended[empirical.distinct(place(suspended))]
-        heights = y[np.searchsorted(time, suspended, side="right")]
-        ax.plot(suspended, heights, "|", color=colour, markersize=6, markeredgewidth=0.8, gid="suspensions")
-        marked |= bool(len(suspended))
-        methods.append((method or "Kaplan-Meier", bool(data.kinds & {"left", "interval"})))
-        lowest.append(y[x <= curves.last].min(initial=1.0))
-    drop = 1.0 if min(lowest) < 0.3 else max(1 - min(lowest), 1e-9)
-    set_axis(ax, "y", 1 - drop, 1.0, log=False, margin=0.03)
+    subjects = scene.subjects(newdata)
+    found = {k: empirical.steps(one.data) for k, one in enumerate(subjects) if one.data is not None}
+    # Data that all entered late describe only the units that got so far, so one such sample is drawn as that.
+    given = next(iter(found.values())).start if len(found) == 1 else 0.0
+    curves = _Curves(ax, scene, subjects, "reliability", until, log_time, given)
+    parts = [part for _, band in curves.traces for part in band[: 1 if scene.bound == "upper" else 2]]
+    lowest = min(np.nanmin(part, initial=1.0) for part in parts if part is not None)
+    keys: dict[str, Any] = {}
+    for k, own in found.items():
+        colour = INK if len(subjects) == 1 else scene.data_style(k)["color"]
+        own = own if given else own.anchored(subjects[k].law)
+        scene.notes += own.notes
+        keys |= _draw_steps(curves, subjects[k].data, own, colour)  # type: ignore[arg-type]
+        lowest = min(lowest, 1 - own.share[own.time <= curves.last].max(initial=0.0))
+    set_axis(ax, "y", 0.0 if lowest < 0.3 else min(lowest, 1 - 1e-9), 1.0, log=False, margin=0.03)
     curves.draw()
-    for method, dotted in dict.fromkeys(methods):
-        style: dict[str, Any] = {"marker": "o", "markersize": 4.5, "linestyle": ""} if dotted else {"linewidth": 1.0}
-        scene.keys.append((Line2D([], [], color=INK, **style), method))
-    if marked:
-        scene.keys.append((Line2D([], [], color=INK, marker="|", linestyle=""), "suspensions"))
-    finish(ax, scene.title("Reliability"), scene.time_label, "Fraction surviving", scene.keys, scene.notes)
+    scene.keys += [(Line2D([], [], color=INK, **style), label) for label, style in keys.items()]
+    label = f"Fraction surviving, of those that reached {given:.5g}" if given else "Fraction surviving"
+    finish(ax, scene.title("Reliability"), scene.time_label, label, scene.keys, scene.notes)
+
+
+def _draw_steps(curves: _Curves, data: Sample, own: empirical.Points, colour: str) -> dict[str, Any]:
+    """Draw the nonparametric estimate, and return the styles of its legend entries."""
+    start = max(curves.first, own.start)
+    x = np.concatenate([[start], own.time, [max(empirical.span(data)[1], start)]])
+    y = 1 - np.concatenate([[own.before], own.share, [own.share.max(initial=own.before)]])
+    place = np.log if curves.log else np.asarray
+    kept = np.union1d(empirical.distinct(place(x), y, cells=1000), [len(x) - 1])
+    style: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1.0}
+    if data.kinds & {"left", "interval"}:  # between inspections, the data do not say where the curve runs
+        kept = kept[1:-1]
+        style = {"marker": "o", "linestyle": "", "markersize": empirical.marker_size(len(kept))}
+    curves.ax.plot(x[kept], y[kept], color=colour, gid="steps", **style)
+    suspended = np.unique(data.lower[data.mask("right") & (data.lower > own.start)])
+    suspended = suspended[empirical.distinct(place(suspended))]
+    if not len(suspended):
+        return {own.method: style}
+    tick: dict[str, Any] = {"marker": "|", "linestyle": "", "markersize": 7, "markeredgewidth": 0.8}
+    curves.ax.plot(suspended, y[np.searchsorted(own.time, suspended, "right")], color=colour, gid="suspensions", **tick)
+    return {own.method: style, "suspensions": tick}
 
 
 def hazard(
     ax: Axes, scene: Scene, *, newdata: Newdata = None, until: float | None = None, log_time: bool | None = None
 ) -> None:
-    curves = _Curves(ax, scene, "hazard", newdata, until, log_time)
+    curves = _Curves(ax, scene, scene.subjects(newdata), "hazard", until, log_time)
     _rates(curves, 0.0)
     finish(ax, scene.title("Hazard"), scene.time_label, "Failures per unit of time at risk", scene.keys, scene.notes)
 
@@ -163,7 +181,7 @@ def hazard(
 def density(
     ax: Axes, scene: Scene, *, newdata: Newdata = None, until: float | None = None, log_time: bool | None = None
 ) -> None:
-    curves = _Curves(ax, scene, "density", newdata, until, log_time)
+    curves = _Curves(ax, scene, scene.subjects(newdata), "density", until, log_time)
     if curves.log:  # so that area is still probability
         curves.traces = [(t, Band(*(None if part is None else part * t for part in band))) for t, band in curves.traces]  # type: ignore[arg-type]
     tallest = _histogram(curves, curves.data[0][0]) if len(curves.data) == 1 else 0.0
@@ -190,23 +208,25 @@ def _rates(curves: _Curves, least: float, *, even: bool = False) -> None:
 
 def _histogram(curves: _Curves, data: Sample) -> float:
     """Bars of the nonparametric estimate's probability, which allow for censoring. Returns the tallest's height."""
-    time, share, method = empirical.steps(data)
+    own = empirical.steps(data).anchored(next(one.law for one in curves.subjects if one.data is data))
+    time, share, method = own[:3]
+    curves.scene.notes += own.notes
     if not len(time):
         return 0.0
     place = np.log if curves.log else np.asarray
     bins = int(np.clip(2 * data.failures[0] ** (1 / 3), 3, 60))
     if data.kinds & {"left", "interval"}:  # bars can end only where the estimate is known
         start = data.lower[np.isfinite(data.upper)].min()
-        known = np.concatenate([[max(start, curves.first)], time])
+        known = np.concatenate([[max(start, curves.first, own.start)], time])
         edges = np.unique(known[np.linspace(0, len(time), min(bins, len(time)) + 1).round().astype(int)])
     else:
         end = time[-1] if share[-1] > 1 - 1e-9 else empirical.span(data)[1]
         start = time[0] if curves.log or time[0] - curves.first > (end - time[0]) / bins else curves.first
-        edges = np.unique((np.geomspace if curves.log else np.linspace)(start, end, bins + 1))
+        edges = np.unique((np.geomspace if curves.log else np.linspace)(max(start, own.start), end, bins + 1))
     if len(edges) < 2:
         return 0.0
-    failed = np.concatenate([[0.0], share])[np.searchsorted(time, edges[1:], side="right")]
-    heights = np.diff(failed, prepend=0.0) / np.diff(place(edges))
+    failed = np.concatenate([[own.before], share])[np.searchsorted(time, edges[1:], side="right")]
+    heights = np.diff(failed, prepend=own.before) / np.diff(place(edges))
     curves.ax.stairs(heights, edges, fill=True, color="#999999", alpha=0.35, linewidth=0, gid="histogram")
     label = "data" if data.kinds == {"exact"} else f"data ({method})"
     curves.scene.keys.append((Patch(color="#999999", alpha=0.35, linewidth=0), label))

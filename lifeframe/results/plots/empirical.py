@@ -5,33 +5,57 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from lifeframe.inference.nonparametric import nonparametric_curve
 from lifeframe.inference.ranks import Positions, plotting_positions
+from lifeframe.model.law import Law
 from lifeframe.model.sample import Sample
 from lifeframe.numerics.arrays import Array
 
 MOST_MARKS = 1500
 _MOST_RANKS = 2_000_000
+_MOST_RESTARTS = 20
 _POSITION_NAMES = {"mean": "mean ranks", "median": "median ranks", "exact_median": "exact median ranks"}
 
 
 class Points(NamedTuple):
-    """The share failed by each time, and the name of the estimate."""
+    """The share failed by each time, among units that reached `start`, and the name of the estimate."""
 
     time: Array
     share: Array
     method: str
+    start: float = 0.0
+    lost: float = 0.0  # failures before `start`, which the estimate cannot use
+    before: float = 0.0  # the share taken to have failed by `start`
+
+    def anchored(self, law: Law) -> "Points":
+        """Shares of all units. Late entry hides what failed before `start`, so that part comes from the model."""
+        if not self.start:
+            return self
+        before = float(np.exp(law.log_cdf(self.start)))
+        return self._replace(share=before + (1 - before) * self.share, before=before)
+
+    @property
+    def notes(self) -> list[str]:
+        taken = f"Units entered late, so the share failed by {self.start:.5g} is taken from the fit."
+        lost = f"Failures left out because no other unit was at risk beyond them: {self.lost:,.10g}."
+        return [taken] * bool(self.before) + [lost] * bool(self.lost)
 
 
 def steps(sample: Sample) -> Points:
     """The Kaplan-Meier or Turnbull estimate, at the times when it rises."""
-    from lifeframe.inference.nonparametric import nonparametric_curve
-
     if not sample.failures[0]:
-        return Points(np.empty(0), np.empty(0), "")
-    curve = nonparametric_curve(sample)
-    share = 1 - curve.reliability
-    rises = (np.diff(share, prepend=0.0) > 1e-12) & np.isfinite(curve.time)
-    return Points(curve.time[rises], share[rises], curve.method)
+        return Points(np.empty(0), np.empty(0), "Kaplan-Meier")
+    curve, failures = nonparametric_curve(sample), sample.failures[0]
+    # An estimate that falls to 0 before others enter says nothing of them, so start again from their entry.
+    for _ in range(_MOST_RESTARTS if sample.entry is not None else 0):
+        emptied = curve.time[curve.reliability == 0].min(initial=np.inf)
+        later = sample[:, np.flatnonzero(sample.entry[0] >= emptied)]  # type: ignore[index]
+        if later.failures[0] <= sample.failures[0] / 2:
+            break
+        sample, curve = later, nonparametric_curve(later)
+    share, start = 1 - curve.reliability, 0.0 if sample.entry is None else float(sample.entry.min())
+    rises = (np.diff(share, prepend=0.0) > 0) & np.isfinite(curve.time)
+    return Points(curve.time[rises], share[rises], curve.method, start, failures - sample.failures[0])
 
 
 def positions_of(sample: Sample, positions: Positions) -> Points:
@@ -40,10 +64,10 @@ def positions_of(sample: Sample, positions: Positions) -> Points:
     if sample.kinds <= {"exact", "right"} and not (failures % 1).any() and 0 < failures.sum() <= _MOST_RANKS:
         time, share, _ = plotting_positions(sample, positions)
         return Points(time[0], share[0], _POSITION_NAMES.get(positions, f"{positions} ranks"))
-    time, share, method = steps(sample)
+    found = steps(sample)
     # A failure seen as it happens stands halfway up its step. An inspection finds the whole step already taken.
-    seen = np.isin(time, sample.lower[sample.mask("exact")])
-    return Points(time, np.where(seen, share - np.diff(share, prepend=0.0) / 2, share), method)
+    seen = np.isin(found.time, sample.lower[sample.mask("exact")])
+    return found._replace(share=found.share - seen * np.diff(found.share, prepend=0.0) / 2)
 
 
 def span(sample: Sample) -> tuple[float, float]:

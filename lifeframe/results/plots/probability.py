@@ -25,7 +25,11 @@ def probability(ax: Axes, scene: Scene, *, newdata: Newdata = None, positions: P
     chosen: Any = positions or getattr(scene.fit._call.method, "positions", "median")
     if chosen not in get_args(Positions):
         raise SpecError(f"There are no {chosen!r} plotting positions. {suggest(str(chosen), get_args(Positions))}")
-    points = {k: empirical.positions_of(one.data, chosen) for k, one in enumerate(subjects) if one.data is not None}
+    points = {
+        k: empirical.positions_of(one.data, chosen).anchored(one.law)
+        for k, one in enumerate(subjects)
+        if one.data is not None
+    }
     origin, log = _time_axis(subjects, list(points.values()))
     paper = Paper(subjects[0].law, log=log)
     low, high = _share_range(subjects, list(points.values()))
@@ -50,7 +54,7 @@ def probability(ax: Axes, scene: Scene, *, newdata: Newdata = None, positions: P
         scene.notes.insert(0, ", ".join(f"{name} = {value:,.5g}" for name, value in scene.fit.params.items()) + ".")
     _describe_paper(scene, subjects, log=log)
     label = f"{scene.time_label} {'−' if origin > 0 else '+'} {abs(origin):.6g}" if origin else scene.time_label
-    finish(ax, scene.title("Probability plot"), label, "Fraction failed", scene.keys, scene.notes, "upper left")
+    finish(ax, scene.title("Probability plot"), label, "Fraction failed", scene.keys, scene.notes)
 
 
 def _time_axis(subjects: list[Subject], points: list[Points]) -> tuple[float, bool]:
@@ -113,8 +117,9 @@ def _draw_data(
         assert data is not None
         time: Array = own.time - origin
         inside = (own.share < 1 - 1e-9) & ((time > 0) | (not log))
+        scene.notes += own.notes
         if not inside.all():
-            scene.notes.append("A point at 100% failed, or at the origin of time, is off the paper.")
+            scene.notes.append(f"Points off the paper, at 100% failed or at the origin of time: {(~inside).sum():,}.")
         time, share = time[inside], own.share[inside]
         kept = empirical.distinct(np.log(time) if log else time, paper.height(share))
         drawn, count = drawn + len(kept), count + len(time)

@@ -17,11 +17,13 @@ def residuals(ax: Axes, scene: Scene) -> None:
     reached, drawn, count = [], 0, 0
     size = empirical.marker_size(sum(fit._sample.width for _, fit in scene.fits))
     for k, (label, fit) in enumerate(scene.fits):
-        residual, share, method = empirical.positions_of(_residuals(fit), "median")
+        points = empirical.positions_of(_residuals(fit), "median")
+        residual, share, method, start = points[:4]
+        scene.notes += points.notes
         inside = (residual > 0) & (residual < np.inf) & (share < 1 - 1e-9)
         if not inside.all():
             scene.notes.append("A point at zero or at 100% failed is off these axes.")
-        x, y = residual[inside], -np.log1p(-share[inside])
+        x, y = residual[inside], start - np.log1p(-share[inside])
         kept = empirical.distinct(np.log(x), np.log(y))
         drawn, count = drawn + len(kept), count + len(x)
         (marks,) = ax.plot(x[kept], y[kept], linestyle="", markersize=size, gid="failures", **scene.data_style(k))
@@ -35,7 +37,7 @@ def residuals(ax: Axes, scene: Scene) -> None:
     scene.keys.append((ax.plot(ax.get_xlim(), ax.get_xlim(), color=INK, linewidth=1.0)[0], "if the model holds"))
     notes = scene.notes + empirical.thinning_note(drawn, count)
     labels = ("Cox-Snell residual", "Cumulative hazard of the residuals")
-    finish(ax, scene.title("Residuals"), *labels, scene.keys, notes, "upper left")
+    finish(ax, scene.title("Residuals"), *labels, scene.keys, notes)
 
 
 def _residuals(fit: Fit) -> Sample:

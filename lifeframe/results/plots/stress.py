@@ -16,7 +16,7 @@ from lifeframe.model.sample import Sample
 from lifeframe.model.target import Target, named_target
 from lifeframe.numerics.arrays import Array
 from lifeframe.results.fit import Fit
-from lifeframe.results.fitted import Newdata
+from lifeframe.results.fitted import Fitted, Newdata
 from lifeframe.results.overview import number
 from lifeframe.results.plots import empirical
 from lifeframe.results.plots.bands import Band, draw_band, estimates, limits, trace
@@ -32,6 +32,7 @@ from lifeframe.results.plots.subjects import (
     is_numeric,
     moved,
     typical,
+    usual,
 )
 
 _MOST_LEVELS = 20
@@ -41,7 +42,7 @@ def b_life(p: float) -> str:
     return f"B{100 * p:.10g}"
 
 
-def stresses(fit: Fit) -> list[str]:
+def stresses(fit: Fitted) -> list[str]:
     """The regression's variables, numbers first and those with more values before others."""
     table = conditions(fit)
     return sorted(table, key=lambda name: (not is_numeric(table[name]), -table[name].nunique()))  # type: ignore[arg-type]
@@ -137,8 +138,7 @@ def _settings(scene: Scene, tested: pd.DataFrame, given: pd.DataFrame | None) ->
         return pd.DataFrame(index=[0])
     most = max(MOST_BANDS // len(scene.fits), 1)
     if given is None:
-        distinct = tested.drop_duplicates()
-        return in_order(distinct) if len(distinct) <= most else typical(tested)
+        return usual(tested, most)
     given = given.drop_duplicates()
     if len(given) > most:
         scene.notes.append(f"Of the other variables' {len(given):,} settings in newdata, {most} are drawn.")

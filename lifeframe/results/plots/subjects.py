@@ -95,9 +95,8 @@ class Scene:
         if regression is None and newdata is not None:
             raise SpecError("This fit has no covariates, so it takes no newdata. Leave it out.")
         if regression is not None and newdata is None:
-            tested = conditions(regression).drop_duplicates()
-            few = len(tested) * len(self.fits) <= MOST_CURVES and not self.rivals
-            newdata = in_order(tested) if few else typical(pd.concat([conditions(fit) for _, fit in self.fits]))
+            tested = pd.concat([conditions(fit) for _, fit in self.fits], ignore_index=True)
+            newdata = usual(tested, 1 if self.rivals else MOST_CURVES // len(self.fits))
         found = []
         for label, fit in self.fits:
             own = self._at(fit, label, newdata) if fit._model.terms else [Subject(fit, label, fit._sample)]
@@ -137,9 +136,7 @@ def scene_of(fit: Fitted, groups: Iterable[Hashable] | None) -> Scene:
     keys, fitted = fit._groups, ~fit._solution.reasons.astype(bool)
     notes = []
     if groups is None:
-        sizes = np.bincount(fit._frame.codes, fit._sample.weight[0])  # type: ignore[arg-type]
-        largest = np.argsort(-np.where(fitted, sizes, -1), kind="stable")[: min(MOST_CURVES, fitted.sum())]
-        chosen = list(keys[np.sort(largest)])
+        chosen = list(keys[largest(fit, MOST_CURVES)])
         if len(chosen) < fitted.sum():
             notes.append(f"The {len(chosen)} largest of {len(keys):,} groups are drawn; groups= chooses others.")
         if not fitted.all():
@@ -152,6 +149,13 @@ def scene_of(fit: Fitted, groups: Iterable[Hashable] | None) -> Scene:
     return Scene(
         [(label, fit.group(key)) for label, key in zip(labels, chosen, strict=True)], grouped=True, notes=notes
     )
+
+
+def largest(fit: GroupedFit, most: int) -> Array:
+    """The places, in order, of the groups with the most units among those that have an estimate."""
+    fitted = np.flatnonzero(~fit._solution.reasons.astype(bool))
+    sizes = np.bincount(fit._frame.codes, fit._sample.weight[0])  # type: ignore[arg-type]
+    return np.sort(fitted[np.argsort(-sizes[fitted], kind="stable")[:most]])
 
 
 def conditions(fit: Fitted) -> pd.DataFrame:
@@ -176,6 +180,12 @@ def typical(table: pd.DataFrame) -> pd.DataFrame:
         return known.sort_values().iloc[(len(known) - 1) // 2] if is_numeric(known) else known.value_counts().index[0]
 
     return pd.DataFrame({name: [middle(table[name])] for name in table}, index=[0])
+
+
+def usual(tested: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Conditions to show when none are named: those tested if there are at most `most`, or else a typical one."""
+    distinct = tested.drop_duplicates()
+    return in_order(distinct) if len(distinct) <= most and len(tested.columns) else typical(tested)
 
 
 def describe(row: Mapping[Any, Any]) -> str:

@@ -1,0 +1,139 @@
+"""One self-contained HTML page about a fit."""
+
+import datetime
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+import matplotlib
+from numpy.typing import ArrayLike
+
+from lifeframe.errors import LifeframeError, LifeframeWarning, SpecError, suggest, warn
+from lifeframe.inference.bayes.estimate import BayesEstimate
+from lifeframe.inference.intervals.contract import Bound
+from lifeframe.registry.discovery import blaming
+from lifeframe.results import overview
+from lifeframe.results.fitted import Fitted, Newdata
+from lifeframe.results.output import replacing
+from lifeframe.results.plots import plot
+from lifeframe.results.plots.canvas import detached_axes
+from lifeframe.results.plots.choice import check_bound
+from lifeframe.results.plots.posterior import quantities
+from lifeframe.results.plots.stress import stresses
+from lifeframe.results.report import page
+from lifeframe.results.report.tables import Tables
+
+_OPTIONS = ("at", "quantiles", "newdata", "bound", "replications", "title", "command")
+_MOST_OF_A_KIND = 4
+_CAPTIONS = {
+    "probability": "Probability plot. Failures lie near the line when the distribution suits the data.",
+    "reliability": "Reliability: the fraction still working at each age, by the model and from the data alone.",
+    "hazard": "Hazard: the failure rate at each age. It rises with wear-out, and falls with early failures.",
+    "stress": "Life against stress. Beyond the stresses tested, the lines rest on the model alone.",
+    "residuals": "Residuals. They lie near the line when both the distribution and the regression suit the data.",
+    "posterior": "Prior and posterior: what was assumed, and what the data made of it.",
+    "contour": "Likelihood: the values of the parameters that the data support.",
+}
+
+
+def report(
+    fit: Fitted,
+    path: str | os.PathLike[str],
+    *,
+    at: ArrayLike | None = (),
+    quantiles: ArrayLike | None = (0.01, 0.1, 0.5),
+    newdata: Newdata = None,
+    bound: Bound = "both",
+    replications: int | None = None,
+    title: str | None = None,
+    command: str | None = None,
+    **unknown: Any,
+) -> None:
+    """Write the page atomically. A bad option is an error; a section that cannot be computed says why."""
+    for name in unknown:
+        raise SpecError(f"The report has no option {name!r}. {suggest(name, _OPTIONS)}")
+    if replications is not None and (type(replications) is not int or not (replications == 0 or replications >= 19)):
+        raise SpecError(f"replications must be a whole number, 0 or at least 19; got {replications!r}.")
+    tables = Tables(fit, at, quantiles, newdata, check_bound(bound))
+    with replacing(path) as scratch:
+        scratch.touch()  # a folder that cannot be written is better found before the work
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", LifeframeWarning)
+            warnings.filterwarnings(
+                "ignore", "Glyph|Matplotlib currently does not support"
+            )  # the browser sets the text
+            first, *others = _figures(fit, newdata, bound)
+            headline = _attempt("The summary", tables.headline)
+            parts: dict[str, Callable[[], str]] = {
+                "Data": tables.data,
+                "Model": tables.model,
+                "Estimates": tables.estimates,
+                "B-lives": tables.lives,
+                "Reliability": tables.reliability,
+                "Plots": lambda: "".join(others),
+                "Goodness of fit": partial(tables.goodness, replications),
+                "To repeat this fit": partial(_repeat, fit, command),
+            }
+            body = "".join(page.section(name, _attempt("This section", part)) for name, part in parts.items())
+        raised = [str(warning.message) for warning in caught if warning.category is LifeframeWarning]
+        cautions = "".join(page.paragraph(line, "caution") for line in dict.fromkeys([*fit.warnings, *raised]))
+        whole = page.document(
+            f"Life data analysis: {fit._frame.time_label}" if title is None else title,
+            f"{overview.title(fit)}, with the formula {fit.formula}",
+            headline + page.section("Warnings", cautions) + first + body,
+            f"Made with lifeframe {version('lifeframe')} on {datetime.date.today()}."
+            + " There were no warnings." * (not cautions),
+        )
+        scratch.write_bytes(whole.encode())
+    for message in dict.fromkeys(raised):
+        warn(message)
+
+
+def _attempt(what: str, part: Callable[[], str]) -> str:
+    try:
+        return blaming(part)()
+    except LifeframeError as error:
+        return page.paragraph(f"{what} could not be computed. {error}", "caution")
+    except Exception as error:  # one fault must not cost the reader the whole page
+        cause = f"{type(error).__name__}: {error}"
+        warn(f"Part of the report is missing, through an unexpected fault ({cause}).")
+        return page.paragraph(f"{what} could not be computed ({cause}).", "caution")
+
+
+def _figures(fit: Fitted, newdata: Newdata, bound: Bound) -> list[str]:
+    def picture(kind: str, options: dict[str, Any]) -> str:
+        return page.picture(plot(fit, kind, ax=detached_axes((7.2, 4.5)), **options), _CAPTIONS[kind])
+
+    with matplotlib.rc_context():  # the page looks the same whatever the user's style, which is put back after
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "lifeframe"})
+        return [_attempt(f"The {kind} plot", partial(picture, kind, own)) for kind, own in _plots(fit, newdata, bound)]
+
+
+def _plots(fit: Fitted, newdata: Newdata, bound: Bound) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The plots that suit this fit, with their options."""
+    common = {"newdata": newdata, "bound": bound}
+    yield "probability", common
+    if newdata is not None:  # the conditions tested, where the data can be seen as they are
+        yield "probability", {"bound": bound}
+    yield from (("reliability", common), ("hazard", common))
+    if fit._model.terms:
+        yield from (("stress", {"stress": name, **common}) for name in stresses(fit)[:_MOST_OF_A_KIND])
+        yield "residuals", {}
+    estimate = fit._solution.batches[0].estimate
+    if isinstance(estimate, BayesEstimate):
+        yield from (("posterior", {"parameter": name}) for name in quantities(estimate)[:_MOST_OF_A_KIND])
+    elif not fit._model.terms and not fit._model.free_threshold:
+        yield "contour", {}
+
+
+def _repeat(fit: Fitted, command: str | None) -> str:
+    frame, group = fit._frame, getattr(fit, "_group", None)
+    arguments = [f"    {name}={value!r}," for name, value in fit._call.arguments(frame).items()]
+    chosen = "" if group is None or frame.groups is None else f".group({frame.groups[[group]].tolist()[0]!r})"
+    python = page.paragraph(f"In Python, where data is the table with the columns {', '.join(frame.table)}:", "quiet")
+    python += page.code(["import lifeframe as lf", "", "fit = lf.fit(", "    data,", *arguments, f"){chosen}"])
+    return (page.paragraph("On the command line:", "quiet") + page.code([command]) if command else "") + python

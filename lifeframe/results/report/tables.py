@@ -1,0 +1,243 @@
+"""The report's numbers."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifeframe.inference.intervals.contract import Bound
+from lifeframe.model.target import named_target
+from lifeframe.results import overview
+from lifeframe.results.fit import Fit
+from lifeframe.results.fitted import Fitted, Newdata
+from lifeframe.results.grouped import GroupedFit
+from lifeframe.results.plots.stress import b_life
+from lifeframe.results.plots.subjects import MOST_CURVES, conditions, describe, largest, usual
+from lifeframe.results.report import page
+
+MOST_GROUPS = 40
+_MOST_TESTED = 5_000_000  # simulated rows, when the number of replications is left to the report
+_HEADINGS = {
+    "se": "std. error",
+    "hyper_sd": "sd over hyperprior",
+    "mc_error": "Monte Carlo error",
+    "p_value": "p-value",
+}
+
+
+class Tables:
+    """The sections that hold tables, each as HTML. Making this checks the options, before any costly work."""
+
+    def __init__(self, fit: Fitted, at: Any, quantiles: Any, newdata: Newdata, bound: Bound) -> None:
+        self.fit, self.bound, model = fit, bound, fit._model
+        self.times = _listed(at, lambda t: named_target(model, "reliability", t=fit._times(t)).arguments["t"])
+        self.shares = _listed(quantiles, lambda p: named_target(model, "quantile", p=p).arguments["p"])
+        self.newdata, self.where = newdata, ""
+        if newdata is None and model.terms:
+            self.newdata = usual(conditions(fit), MOST_CURVES if isinstance(fit, Fit) else 1)
+            which = "the conditions tested" if len(self.newdata) > 1 else "a typical unit"
+            self.where = f"These are for {which}; newdata chooses other conditions."
+        unit, shown = fit._for_units(named_target(model, "median"), self.newdata)
+        self.unit = describe({name: values[0] for name, values in shown.items()}) if len(unit) == 1 else None
+        self.keys = len(fit._frame.by) if isinstance(fit, GroupedFit) else 0
+
+    @cached_property
+    def _chosen(self) -> list[tuple[Any, Fit]] | None:
+        """The groups to tabulate, when there are too many to show them all."""
+        if not isinstance(self.fit, GroupedFit) or len(self.fit._groups) <= MOST_GROUPS:
+            return None
+        return [(key, self.fit.group(key)) for key in self.fit._groups[largest(self.fit, MOST_GROUPS)]]
+
+    def _ask(self, question: Callable[[Any], pd.DataFrame], groups: Sequence[tuple[Any, Fit]] | None) -> pd.DataFrame:
+        """The fit's table, or those of some of its groups one below another."""
+        if groups is None:
+            return question(self.fit)
+        tables = []
+        for key, fit in groups:
+            own = question(fit)
+            for name, value in reversed(list(zip(self.fit._frame.by, key if self.keys > 1 else [key], strict=True))):
+                own.insert(0, f"{name}_" if name in own else name, [value] * len(own), allow_duplicates=True)
+            tables.append(own)
+        return pd.concat(tables, ignore_index=True)
+
+    def _with_limits(self, table: pd.DataFrame) -> str:
+        """A table whose labels end where its `estimate` begins."""
+        labels = len(table.columns) - 1 - list(table.columns)[::-1].index("estimate")
+        values = table.iloc[:, labels:].drop(columns="reason", errors="ignore")
+        unused = (
+            ["lower", "upper", "se"]
+            if self.fit.interval == "none"
+            else {"lower": "upper", "upper": "lower"}.get(self.bound, [])
+        )
+        values = values.drop(columns=unused, errors="ignore")
+        names = _HEADINGS | {end: f"{self._level} {end}" for end in ("lower", "upper")}
+        shown = page.table(pd.concat([table.iloc[:, :labels], values.rename(columns=names)], axis=1), labels)
+        gaps = f"{page.MISSING} marks a value that does not exist for these data, or that the method could not find."
+        return shown + page.paragraph(gaps, "quiet") * bool(values.isna().to_numpy().any())
+
+    @property
+    def _level(self) -> str:
+        return f"{100 * self.fit._call.level:.10g}%"
+
+    def headline(self) -> str:
+        """The few figures that a reader came for, when there is one of each."""
+        if self.keys or self.unit is None:
+            return ""
+        share = 0.1 if 0.1 in self.shares else next(iter(self.shares), None)
+        found = [] if share is None else [(f"{b_life(share)} life", self._lives.iloc[self.shares.index(share)])]
+        found.append(("Mean life", self._lives.iloc[-1]))
+        found += [
+            (f"Reliability at {page.figures(t)}", self._reliability.iloc[k]) for k, t in enumerate(self.times[:1])
+        ]
+        ranges = {"both": "{0}: {1} to {2}", "lower": "{0}: at least {1}", "upper": "{0}: at most {2}"}
+        form = "" if self.fit.interval == "none" else ranges[self.bound]
+        cards = [
+            (name, page.figures(row["estimate"]), form.format(self._level, *map(page.figures, row[["lower", "upper"]])))
+            for name, row in found
+        ]
+        counts = overview.counts(self.fit)
+        cards.append(("Failures", f"{self.fit._sample.failures[0]:,.10g}", f"among {counts['units']:,.10g} units"))
+        where = f" These figures are for {self.unit}." if self.unit else ""
+        unit = self.fit._frame.unit or f"the data's own unit ({self.fit._frame.time_label})"
+        return page.cards(cards) + page.paragraph(f"Times are in {unit}.{where}", "quiet")
+
+    def data(self) -> str:
+        fit, sample = self.fit, self.fit._sample
+        facts = {"units": overview.facts(fit)["data"].replace(" units:", ":", 1)}
+        spans = {
+            "failure times": sample.lower[sample.mask("exact")],
+            "failures found at": sample.upper[sample.mask("left") | sample.mask("interval")],
+            "suspension times": sample.lower[sample.mask("right")],
+            "entry times": np.empty(0) if sample.entry is None else sample.entry[sample.mask("truncated")],
+        }
+        for label, times in spans.items():
+            if len(times):
+                facts[label] = " to ".join(dict.fromkeys(map(page.figures, (times.min(), times.max()))))
+        notes = "".join(page.paragraph(note, "quiet") for note in overview.notes(fit))
+        return page.pairs(facts) + self._cells() + notes
+
+    def _cells(self) -> str:
+        """Units and failures in each group, or at each of a regression's few conditions."""
+        fit, sample = self.fit, self.fit._sample
+        if isinstance(fit, GroupedFit):
+            cells, codes = fit._groups.to_frame(index=False), fit._frame.codes
+        elif fit._frame.variables:
+            grouped = conditions(fit).groupby(list(fit._frame.variables), observed=True, sort=False, dropna=False)
+            cells, codes = grouped.head(1).reset_index(drop=True), grouped.ngroup().to_numpy()
+        else:
+            return ""
+        if len(cells) > (MOST_GROUPS if self.keys else min(MOST_GROUPS, sample.width / 2)):
+            return ""
+        counts = {"units": sample.weight[0], "failures": sample.weight[0] * (sample.upper[0] < np.inf)}
+        totals = pd.DataFrame({name: np.bincount(codes, weight) for name, weight in counts.items()})  # type: ignore[arg-type]
+        return page.table(pd.concat([cells, totals], axis=1), cells.shape[1])
+
+    def model(self) -> str:
+        call, facts = self.fit._call, overview.facts(self.fit)
+        del facts["data"]
+        if self.bound != "both" and self.fit.interval != "none":
+            facts["interval"] += f", one-sided ({self.bound})"
+        return page.pairs({"distribution": call.distribution.spec, "method": call.method.spec, **facts})
+
+    def estimates(self) -> str:
+        def summary(fit: Any) -> pd.DataFrame:
+            table = fit.summary(bound=self.bound)
+            labels = [pd.Series(table.index.get_level_values(k)) for k in range(table.index.nlevels)]
+            return pd.concat([*labels, table.reset_index(drop=True)], axis=1)
+
+        return self._across_groups() + self._with_limits(self._ask(summary, self._chosen)) + self._reasons()
+
+    def _across_groups(self) -> str:
+        if self._chosen is None or not isinstance(self.fit, GroupedFit):
+            return ""
+        params = self.fit.params.dropna(how="all")
+        spread = params.quantile([0, 0.1, 0.5, 0.9, 1]).T.set_axis(
+            ["least", "10%", "median", "90%", "greatest"], axis=1
+        )
+        return (
+            page.paragraph(f"The estimates range as follows over the {len(params):,} groups that have one.")
+            + page.table(spread.rename_axis("parameter").reset_index(), 1)
+            + page.paragraph(
+                f"The other tables hold the {len(self._chosen)} largest of {len(self.fit._groups):,} groups. "
+                "For them all, use the fit's own tables or --format csv."
+            )
+        )
+
+    def _reasons(self) -> str:
+        if not isinstance(self.fit, GroupedFit) or not len(reasons := self.fit.reasons.dropna()):
+            return ""
+        shown = reasons.iloc[:MOST_GROUPS]
+        table = pd.concat([shown.index.to_frame(index=False), shown.reset_index(drop=True)], axis=1)
+        part = f" (the first {len(shown)} of {len(reasons):,})" * (len(shown) < len(reasons))
+        return page.subheading(f"Groups with no estimate{part}") + page.table(table, self.keys)
+
+    @cached_property
+    def _lives(self) -> pd.DataFrame:
+        """The B-lives and then the mean, for each group and condition in turn."""
+        means = self._ask(lambda fit: fit.mean(self.newdata, bound=self.bound), self._chosen)
+        labels = list(means.columns).index("estimate")
+        parts = [
+            self._ask(lambda fit, p=p: fit.quantile(p, self.newdata, bound=self.bound), self._chosen)
+            for p in self.shares
+        ]  # type: ignore[misc]
+        values = pd.concat([part.iloc[:, labels + 1 :] for part in parts] + [means.iloc[:, labels:]])
+        values.insert(0, "life", np.repeat([*map(b_life, self.shares), "mean"], len(means)))
+        values = values.sort_index(kind="stable")
+        front = means.iloc[values.index, :labels].reset_index(drop=True)
+        return pd.concat([front, values.reset_index(drop=True)], axis=1)
+
+    def lives(self) -> str:
+        about = f"The B10 life is the age by which 10% of units have failed, and so on. {self.where}"
+        return page.paragraph(about, "quiet") + self._with_limits(self._lives)
+
+    @cached_property
+    def _reliability(self) -> pd.DataFrame:
+        return self._ask(lambda fit: fit.reliability(self.times, self.newdata, bound=self.bound), self._chosen)
+
+    def reliability(self) -> str:
+        if not self.times:
+            return ""
+        about = f"The fraction of units that survive past each time t. {self.where}"
+        return page.paragraph(about, "quiet") + self._with_limits(self._reliability)
+
+    def goodness(self, replications: int | None) -> str:
+        fit, groups = self.fit, None
+        if isinstance(fit, GroupedFit):
+            groups = [(key, fit.group(key)) for key in fit._groups[largest(fit, MOST_CURVES)]]
+        rows = sum(one._sample.width for one in ([one for _, one in groups] if groups else [fit]))
+        if replications == 0:
+            return page.paragraph("The tests were not run, since no replications were asked for.")
+        if replications is None:
+            replications = next((count for count in (999, 199, 99) if count * rows <= _MOST_TESTED), 0)
+        if not replications:
+            return page.paragraph(
+                f"The tests were not run, since simulating {rows:,} rows again and again takes long; replications= "
+                "runs them. With so much data they reject even harmless departures, so judge by the plots."
+            )
+        table = self._ask(lambda one: one.goodness_of_fit(replications).reset_index(), groups)
+        notes = [note for note in dict.fromkeys(table["note"]) if note]
+        marks = table["note"].map({note: f"({k})" for k, note in enumerate(notes, 1)} | {"": ""})
+        shown = table.drop(columns="note").assign(**({"note": marks} if notes else {}))
+        shown = shown.drop(columns=[] if shown["failed"].any() else ["failed"])
+        rounded = (
+            shown.assign(**{name: shown[name].round(3) for name in ("p_value", "mc_error")})
+            if replications < 1000
+            else shown
+        )
+        headings = _HEADINGS | {"failed": "without an estimate"}
+        about = "A small p-value, say below 0.05, is evidence against the model. A large one does not prove it right."
+        if groups and len(groups) < fit._solution.count:
+            about += f" The tests are for the {len(groups)} largest groups that have an estimate."
+        return (
+            page.paragraph(about, "quiet")
+            + page.table(rounded.rename(columns=headings), self.keys + 1)
+            + "".join(page.paragraph(f"({k}) {note}", "quiet") for k, note in enumerate(notes, 1))
+        )
+
+
+def _listed(values: Any, checked: Callable[[Any], Any]) -> list[float]:
+    if values is None or (hasattr(values, "__len__") and np.ndim(values) and not len(values)):
+        return []
+    return list(dict.fromkeys(np.atleast_1d(checked(values)).tolist()))
