@@ -30,11 +30,11 @@ def log_root_information(model: Model, law: Law, names: tuple[str, ...]) -> tupl
     if not varying:
         return 0.0, 0.0
     scaled = model.free_scale is not None or bool(set(model.terms) & set(model.free))
-    if len(varying) == 1 and not any(p.unit for p in family.shapes):
-        known = tuple((name, value) for name, value in law.shapes.items() if name != varying[0].name)
-        if tables := _tables(family, varying[0], known, scaled):
-            linked = varying[0].link.forward(law.shapes[varying[0].name])
-            return scales * tables[0](linked) if scales else 0.0, tables[1](linked) if shapes else 0.0
+    if len(varying) <= 2 and not any(p.unit for p in family.shapes if p not in varying):
+        known = tuple((name, value) for name, value in law.shapes.items() if name not in model.free)
+        if tables := _tables(family, tuple(varying), shapes, known, scaled):
+            linked = [p.link.forward(law.shapes[p.name]) for p in varying]
+            return scales * tables[0](*linked) if scales else 0.0, tables[1](*linked) if shapes else 0.0
     of_scale, of_shapes = _by_scores(family, law.shapes, shapes, scaled, 1 / 8)
     return scales * of_scale if scales else 0.0, of_shapes
 
@@ -45,7 +45,7 @@ def log_natural_jacobian(model: Model, law: Law, names: tuple[str, ...]) -> Valu
     for name in names:
         parameter = model.parameters[name]
         total = total + parameter.link.log_slope(law.linked(name))
-        if parameter is model.free_scale:
+        if parameter == model.free_scale:
             total = total + np.log(np.abs(unit_power(parameter, law.shapes)))
     return total
 
@@ -53,17 +53,27 @@ def log_natural_jacobian(model: Model, law: Law, names: tuple[str, ...]) -> Valu
 @lru_cache(maxsize=32)
 @quiet
 def _tables(
-    family: Distribution, shape: Parameter, known: tuple[tuple[str, float], ...], scaled: bool
+    family: Distribution,
+    varying: tuple[Parameter, ...],
+    shapes: tuple[Parameter, ...],
+    known: tuple[tuple[str, float], ...],
+    scaled: bool,
 ) -> tuple[Table, Table] | None:
-    """Both parts against one linked shape, over the stretch where two rules agree on them."""
-    linked = np.arange(-200, 201) / 10
-    values = {**dict(known), shape.name: shape.link.value(linked)}
-    coarse, fine = (np.stack(_by_scores(family, values, (shape,), scaled, step)) for step in (1 / 12, 1 / 24))
-    doubtful = np.flatnonzero(~(np.abs(coarse - fine).max(axis=0) < 1e-4))
-    first, last = max(doubtful[doubtful <= 200], default=-1) + 1, min(doubtful[doubtful >= 200], default=401)
-    if first > 170 or last < 230:
-        return None
-    return Table(linked[first:last], fine[0, first:last]), Table(linked[first:last], fine[1, first:last])
+    """Both parts against the linked shapes, over a box about 0 in which two rules agree on them."""
+    linked = np.arange(-200, 201) / 10 if len(varying) == 1 else np.arange(-36, 37) / 4
+    grids = np.meshgrid(*[linked] * len(varying), indexing="ij")
+    values = dict(known) | {p.name: p.link.value(grid) for p, grid in zip(varying, grids, strict=True)}
+    coarse, fine = (np.stack(_by_scores(family, values, shapes, scaled, step)) for step in (1 / 10, 1 / 20))
+    doubtful = ~(np.abs(coarse - fine).max(axis=0) < 1e-3)
+    box = [[0, len(linked)] for _ in varying]
+    while (inside := doubtful[tuple(slice(*ends) for ends in box)]).any():
+        faces = [inside.take(end, axis=axis).mean() for axis in range(len(box)) for end in (0, -1)]
+        axis, side = divmod(int(np.argmax(faces)), 2)
+        box[axis][side] += 1 - 2 * side
+        if linked[box[axis][0]] > -2 or linked[box[axis][1] - 1] < 2:
+            return None
+    kept = tuple(slice(*ends) for ends in box)
+    return Table([linked[part] for part in kept], fine[0][kept]), Table([linked[part] for part in kept], fine[1][kept])
 
 
 def _by_scores(

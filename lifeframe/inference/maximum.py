@@ -89,7 +89,7 @@ def maximum_likelihood(problem: Problem) -> LikelihoodEstimate:
         rows = waiting[part]
         coordinates = Coordinates(Likelihood(model, sample if len(rows) == len(sample) else sample[rows]))
         derivatives = likelihood_derivatives(coordinates)
-        found, start = search(coordinates, coordinates.log_likelihood, derivatives)
+        found, start = search(coordinates, coordinates.log_likelihood, derivatives, problem.near)
         law = law.put(rows, coordinates.at(found.x, np.arange(len(rows))), len(sample))
         for i in np.flatnonzero(found.status != Status.CONVERGED):
             reasons[rows[i]] = _no_maximum(coordinates, found.status[i], found.x[i] - start[i])
@@ -108,7 +108,7 @@ def maximise_criterion(problem: Problem, criterion: Callable[[Law, Array], Array
     change of about 1 matters, as with a log likelihood.
     """
     coordinates = Coordinates(Likelihood(problem.model, problem.sample))
-    found, _ = search(coordinates, lambda x, rows: criterion(coordinates.at(x, rows), rows))
+    found, _ = search(coordinates, lambda x, rows: criterion(coordinates.at(x, rows), rows), near=problem.near)
     reasons = no_reasons(len(found.x))
     explain(reasons, found.status != Status.CONVERGED, reason)
     return Estimate(problem, coordinates.at(found.x, np.arange(len(reasons))), reasons)
@@ -128,16 +128,38 @@ def quick_maximum(likelihood: Likelihood) -> Law | None:
 
 
 @quiet
-def search(coordinates: Coordinates, value: Function, derivatives: Derivatives | None = None) -> tuple[Maximum, Array]:
-    """Maximise a function of the coordinates from several starts. Returns the best end for each sample, and its start.
+def search(
+    coordinates: Coordinates, value: Function, derivatives: Derivatives | None = None, near: Law | None = None
+) -> tuple[Maximum, Array]:
+    """Maximise a function of the coordinates. Returns the best end for each sample, and where that search began."""
+    widely = derivatives is None or not (coordinates.model.free_scale or coordinates.terms)
+    derivatives, rows = derivatives or differenced(value), np.arange(len(coordinates.likelihood))
+    if near is None or coordinates.model.distribution.unimodal:
+        return _from_many_starts(coordinates, value, derivatives, rows, widely)
+    start = coordinates.locate(near, rows)
+    found = _climb(coordinates, derivatives, start)
+    if len(rows := np.flatnonzero(found.status == Status.UNDEFINED)):
+        again, start[rows] = _from_many_starts(coordinates, value, derivatives, rows, widely)
+        for whole, part in zip(found, again, strict=True):
+            whole[rows] = part
+    return found, start
 
-    A peak is not the maximum if the function is higher toward some edge, except with a free threshold, where the
-    edge at the first failure is always higher and is ruled out by definition.
-    """
-    model, derivatives = coordinates.model, derivatives or differenced(value)
-    points = candidates(coordinates)
+
+def _climb(coordinates: Coordinates, derivatives: Derivatives, start: Array) -> Maximum:
+    """Maximise, trusting no peak at the edge of what floats can hold: rounding makes false ones there."""
+    found = maximise(derivatives, start)
+    limits = [30.0] * bool(coordinates.model.free_threshold) + [690.0] * len(coordinates.shapes)
+    found.status[(np.abs(found.x[:, : len(limits)]) > limits).any(axis=1)] = Status.RUNAWAY
+    return found
+
+
+def _from_many_starts(
+    coordinates: Coordinates, value: Function, derivatives: Derivatives, rows: Array, widely: bool
+) -> tuple[Maximum, Array]:
+    """A peak is not the maximum if the function is higher toward some edge, except with a free threshold, where the
+    edge at the first failure is always higher and is ruled out by definition."""
+    model, points = coordinates.model, candidates(coordinates, widely=widely)[rows]
     count, gaps, tried, size = points.shape
-    rows = np.arange(count)
     if tried > 1:
         heights = value(points.reshape(count, -1, size), rows).reshape(count, gaps, tried)
         order = np.argsort(np.where(np.isfinite(heights), -heights, np.inf), axis=2)
@@ -148,12 +170,14 @@ def search(coordinates: Coordinates, value: Function, derivatives: Derivatives |
         points = np.take_along_axis(points, kept[..., None], axis=2)
     points = points.reshape(count, -1, size)
     starts = points.shape[1]
-    ends = maximise(lambda x, chosen, steps: derivatives(x, chosen // starts, steps), points.reshape(-1, size))
+    ends = _climb(
+        coordinates, lambda x, chosen, steps: derivatives(x, rows[chosen // starts], steps), points.reshape(-1, size)
+    )
     peaked = (ends.status == Status.CONVERGED).reshape(count, starts)
     allowance = 1e100 if model.free_threshold else 1e-7 + 1e-12 * np.abs(ends.value).reshape(count, starts)
     heights = ends.value.reshape(count, starts)
-    best = np.where(peaked, heights, heights - allowance).argmax(axis=1)
-    return Maximum(*(part[rows * starts + best] for part in ends)), points[rows, best]
+    best = np.arange(count) * starts + np.where(peaked, heights, heights - allowance).argmax(axis=1)
+    return Maximum(*(part[best] for part in ends)), points.reshape(-1, size)[best]
 
 
 def _no_maximum(coordinates: Coordinates, status: int, travel: Array) -> str:

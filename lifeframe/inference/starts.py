@@ -18,10 +18,11 @@ _LOG_GAPS = (-6.0, -4.0, -2.5, -1.5, -0.5, 0.5, 1.5, 3.0)
 
 
 @quiet
-def candidates(coordinates: Coordinates) -> Array:
+def candidates(coordinates: Coordinates, *, widely: bool = False) -> Array:
     """Starting points in coordinates without bounds: (sample, threshold tried, shapes tried, coordinate).
 
-    Shapes run through their typical values, and for each the time scale is matched to the data.
+    Shapes run through their typical values, and for each the time scale is matched to the data. A likelihood
+    with one peak needs only one start, unless asked to look `widely`.
     """
     model, likelihood = coordinates.model, coordinates.likelihood
     family, count = model.distribution, len(likelihood)
@@ -30,7 +31,7 @@ def candidates(coordinates: Coordinates) -> Array:
     gaps = _LOG_GAPS if model.free_threshold else (0.0,)
     if isinstance(base, LogLocationScale) and coordinates.shapes:
         sigma = np.where(coordinates.spread > 1e-12, coordinates.spread, 1.0)
-        stretch = np.array([1.0] if family.unimodal and model.free_scale else [0.03, 0.1, 0.3, 1.0, 3.0, 10.0])
+        stretch = np.array([1.0] if family.unimodal and not widely else [0.03, 0.1, 0.3, 1.0, 3.0, 10.0])
         shapes = (np.log(sigma[:, None] * stretch) / base.spread_power)[:, :, None]
     else:
         ladders = [p.link.forward(np.array(p.typical or _LADDERS[p.domain])) for p in coordinates.shapes]

@@ -86,7 +86,7 @@ class Distribution(Part):
     def unit_log_moment(self, k: float, /, *args: Any, **shapes: Any) -> Values:
         """ln E[T^k], infinite where the integrand does not die away."""
         low, middle, high = (self.unit_log_quantile(p, **shapes)[..., None] for p in (0.25, 0.5, 0.75))
-        tau = np.linspace(-6.0, 6.0, 401)
+        tau = np.linspace(-6.0, 6.0, 241)
         y = middle + (high - low) * np.sinh(tau)
         along = {name: np.asarray(value)[..., None] for name, value in shapes.items()}
         log_mass = self.unit_log_density(y, **along) + np.log(np.cosh(tau))

@@ -34,10 +34,11 @@ class Problem:
     loss: Any = None
     posterior: Any = "auto"
     seed: int = 0
+    near: Law | None = None  # one law that every sample's estimate is known to be near: searches try it first
 
-    def on(self, sample: Sample) -> "Problem":
+    def on(self, sample: Sample, near: Law | None = None) -> "Problem":
         """The same problem for other samples."""
-        return replace(self, sample=sample)
+        return replace(self, sample=sample, near=near)
 
 
 def no_reasons(count: int) -> Array:

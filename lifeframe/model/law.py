@@ -106,7 +106,7 @@ class Law:
     def with_linked(self, name: str, linked: Values) -> "Law":
         """The law with its time scale, or one shape that has no unit, set on the scale of its link."""
         parameter = next(p for p in self.distribution.parameters if p.name == name)
-        if parameter is self.distribution.time_scale:
+        if parameter == self.distribution.time_scale:
             return replace(self, log_scale=linked / unit_power(parameter, self.shapes))
         return replace(self, shapes={**self.shapes, name: parameter.link.value(linked)})
 

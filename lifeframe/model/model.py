@@ -42,7 +42,7 @@ class Model:
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter, fixed or free, by name: coefficients first."""
-        own = [p for p in self.distribution.parameters if not (self.terms and p is self.distribution.time_scale)]
+        own = [p for p in self.distribution.parameters if not (self.terms and p == self.distribution.time_scale)]
         return {p.name: p for p in [*(Parameter(term, "real") for term in self.terms), *own]}
 
     @cached_property

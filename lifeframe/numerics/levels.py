@@ -1,23 +1,31 @@
 """The mass below a level of a function that is known on lines of evenly spaced nodes."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from lifeframe.numerics.arrays import Array
 
-_OFFSETS = np.arange(-3, 5)
+_NEAR = np.arange(-3, 5)  # nodes, counted from a cell's first, that interpolate the function in it
+_PAD = 7
+_WIDE = np.arange(1 - _PAD, 1 + _PAD)  # those that interpolate the masses, which are less finely resolved
+
+
+def _lagrange(offsets: Array) -> Array:
+    """The matrix from values at these offsets to their interpolant's coefficients."""
+    others = [offsets[offsets != k] for k in offsets]
+    return np.array([np.poly(rest)[::-1] / np.prod(k - rest) for k, rest in zip(offsets, others, strict=True)])
 
 
 @cache
 def _polynomials() -> tuple[Array, Array]:
-    """Matrices from eight neighbouring values to the coefficients, in the fraction of the middle cell, of their
-    interpolant and of its running integral less the sum of all values before those eight."""
-    interpolant = np.linalg.inv(np.vander(_OFFSETS, increasing=True).astype(float)).T
-    integral = interpolant / np.arange(1, 9)
+    """Matrices from neighbouring values to coefficients in the fraction of the middle cell: of the function's
+    interpolant, and of the masses' running integral less the sum of all the masses before those neighbours."""
+    integral = _lagrange(_WIDE) / np.arange(1, len(_WIDE) + 1)
     whole_cell = integral.sum(axis=1)
     before = np.concatenate([np.cumsum(whole_cell[::-1])[::-1][1:], [0.0]])
-    return interpolant, np.column_stack([before, integral])
+    return _lagrange(_NEAR), np.column_stack([before, integral])
 
 
 def _horner(coefficients: Array, x: Array) -> tuple[Array, Array]:
@@ -28,42 +36,65 @@ def _horner(coefficients: Array, x: Array) -> tuple[Array, Array]:
     return np.einsum("nk,nk->n", coefficients, powers), slope
 
 
+class _Crossings(NamedTuple):
+    """The cells in which a function passes a level, found along lines of nodes."""
+
+    under: Array  # (sample, variant, level, line, node)
+    place: tuple[Array, ...]  # the index into `under` of each cell's first node
+    fraction: Array  # of the cell, at which the level is passed
+    slope: Array  # of the function there, per cell
+
+
+def _crossings(values: Array, level: Array) -> _Crossings:
+    under = values[:, None, None] <= level[..., None, None]
+    cells = under[..., 1:] != under[..., :-1]
+    sample, variant, which, line, node = place = np.unravel_index(np.flatnonzero(cells), cells.shape)
+    neighbours = np.minimum(np.maximum(node[:, None] + _NEAR, 0), cells.shape[-1])
+    near = values[sample[:, None], line[:, None], neighbours] - level[sample, variant, which][:, None]
+    rise = near[:, 4] - near[:, 3]
+    linear = np.where(np.isfinite(rise), -near[:, 3] / rise, 0.5)
+    curve, fraction = near @ _polynomials()[0], linear
+    for _ in range(2):
+        value, slope = _horner(curve, fraction)
+        fraction = fraction - value / slope
+    # Where the function is too rough for the polynomial, the chord will do.
+    trusted = (np.abs(fraction - linear) < 0.3) & (slope * rise > 0)
+    return _Crossings(under, place, np.where(trusted, fraction, linear), np.where(trusted, slope, rise))
+
+
+def indicators(values: Array, level: Array) -> Array:
+    """Weights on the nodes (sample, level, line, node) that sum any smooth masses to their part below each level."""
+    under, place, fraction, _ = _crossings(values, level[:, None])
+    sample, _, which, line, node = place
+    weights = np.zeros((*under[:, 0].shape[:-1], under.shape[-1] + 2 * _PAD))
+    weights[..., _PAD:-_PAD] = under[:, 0]
+    rounding = np.vander(fraction, len(_WIDE) + 1, increasing=True) @ _polynomials()[1].T - (_WIDE <= 0)
+    index = (sample[:, None], which[:, None], line[:, None], node[:, None] + _WIDE + _PAD)
+    np.add.at(weights, index, np.where(under[place], 1.0, -1.0)[:, None] * rounding)
+    return weights[..., _PAD:-_PAD]
+
+
 class Lines:
     """Masses on lines of nodes, with the axes (sample, variant, line, node), and a function's values, which the
     variants share: (sample, line, node). The masses must die away at both ends of every line."""
 
     def __init__(self, mass: Array, values: Array) -> None:
         self._values = values
-        self._mass = np.zeros((*mass.shape[:-1], mass.shape[-1] + 8))
-        self._mass[..., 4:-4] = mass
+        self._mass = np.zeros((*mass.shape[:-1], mass.shape[-1] + 2 * _PAD))
+        self._mass[..., _PAD:-_PAD] = mass
         self._running = np.cumsum(self._mass, axis=-1)
 
     def below(self, level: Array) -> tuple[Array, Array]:
         """For levels with the axes (sample, variant, level): each line's mass where the function is at most the
         level, on a further axis, and the derivative of their sum with respect to the level."""
-        under = self._values[:, None, None] <= level[..., None, None]
+        under, place, fraction, slope = _crossings(self._values, level)
+        sample, variant, _, line, node = place
         mass = under[..., -1] * self._running[:, :, None, :, -1]
-        cells = under[..., 1:] != under[..., :-1]
-        crossing = np.flatnonzero(cells)
-        sample, variant, which, line, node = np.unravel_index(crossing, cells.shape)
-        last = cells.shape[-1]
-        near = self._values[sample[:, None], line[:, None], np.clip(node[:, None] + _OFFSETS, 0, last)]
-        near = near - level[sample, variant, which][:, None]
-        interpolant, integral = _polynomials()
-        rise = near[:, 4] - near[:, 3]
-        linear = np.where(np.isfinite(rise), -near[:, 3] / rise, 0.5)
-        curve, fraction = near @ interpolant, linear
-        for _ in range(3):
-            value, slope = _horner(curve, fraction)
-            fraction = fraction - value / slope
-        # Where the function is too rough for the polynomial, the chord will do.
-        trusted = (np.abs(fraction - linear) < 0.3) & (slope * rise > 0)
-        fraction, slope = np.where(trusted, fraction, linear), np.where(trusted, slope, rise)
-        weights = self._mass[sample[:, None], variant[:, None], line[:, None], node[:, None] + _OFFSETS + 4]
-        partial, density = _horner(weights @ integral, fraction)
+        near = self._mass[sample[:, None], variant[:, None], line[:, None], node[:, None] + _WIDE + _PAD]
+        partial, density = _horner(near @ _polynomials()[1], fraction)
         partial += self._running[sample, variant, line, node]
-        owner = crossing // last
-        mass = mass + np.bincount(owner, np.where(near[:, 4] > 0, partial, -partial), mass.size).reshape(mass.shape)
+        owner = np.ravel_multi_index(place[:4], mass.shape)
+        mass = mass + np.bincount(owner, np.where(under[place], partial, -partial), mass.size).reshape(mass.shape)
         density = np.where(np.isfinite(slope), density / np.abs(slope), 0.0)
         return mass, np.bincount(owner // mass.shape[-1], density, level.size).reshape(level.shape)
 
@@ -71,7 +102,7 @@ class Lines:
         """The levels with total mass `p` below them, (sample, variant, p), and the lines' masses there."""
         samples, variants = self._mass.shape[:2]
         values = self._values.reshape(samples, -1)
-        level = weighted_quantiles(values, self._mass[..., 4:-4].reshape(samples, variants, -1), p)
+        level = weighted_quantiles(values, self._mass[..., _PAD:-_PAD].reshape(samples, variants, -1), p)
         finite = np.where(np.isfinite(values), values, np.nan)
         low = np.broadcast_to(np.fmin.reduce(finite, axis=1)[:, None, None], level.shape)
         high = np.broadcast_to(np.fmax.reduce(finite, axis=1)[:, None, None], level.shape)

@@ -108,7 +108,9 @@ def maximise(
         radius = np.where(better, np.maximum(radius, 3 * moved), np.where(moved > 0, moved, radius) / 3)
         new_step = newton * np.minimum(boost, radius / new_length)[:, None]
         reach = longest[:, None] if rough else 1.0
-        new_steps = vectors * (_STEP * np.minimum(deviation, reach))[:, None, :]
+        # Far from the top, a standard deviation can be too short to change the value at all.
+        stretch = np.maximum(np.abs(pull), np.sqrt(1 + 1e-8 * np.abs(new))[:, None])
+        new_steps = vectors * (_STEP * np.minimum(deviation * stretch, reach))[:, None, :]
         if everywhere:
             x, value, gain, length, step, steps, axes = trial, new, new_gain, new_length, new_step, new_steps, new_axes
             stuck = ~better

@@ -5,8 +5,9 @@ centre and width are those of the density given the earlier axes, so the grid fo
 The rule converges geometrically, and the density's content near the grid's highest frequency measures what is left.
 """
 
+import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -82,14 +83,18 @@ class Grid:
 
 @dataclass
 class Shortfall:
-    """What a question found wanting in a grid: the ripple along each axis, and whether it must reach further out."""
+    """What a question found wanting in a grid: the ripple along each axis, and whether it must reach further out.
+
+    `residual` is any further error that a better grid would not mend.
+    """
 
     ripple: Array
     shallow: Array
+    residual: Array
 
     @classmethod
     def none(cls, count: int, size: int) -> "Shortfall":
-        return cls(np.zeros((count, size)), np.zeros(count, dtype=bool))
+        return cls(np.zeros((count, size)), np.zeros(count, dtype=bool), np.zeros(count))
 
 
 @dataclass
@@ -97,10 +102,8 @@ class _Layout:
     span: Array  # (density, axis, side): distance of each edge from the centre, in widths
     count: Array  # (density, axis)
     depth: Array  # how far the log mass must have fallen at the edges
-    builds: Array = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.builds = np.zeros(len(self.depth), dtype=int)
+    allowance: Array  # nodes that may still be built in search of the edges
+    builds: Array
 
 
 class Quadrature:
@@ -130,6 +133,8 @@ class Quadrature:
             np.full((count, self.size, 2), 30.0 if self.size == 1 else 13.0),
             np.full((count, self.size), _COUNT[self.size]),
             np.full(count, _DEPTH),
+            np.full(count, np.inf),
+            np.zeros(count, dtype=int),
         )
         self.error = np.zeros(count)
         pending = ~self.unbounded
@@ -144,15 +149,16 @@ class Quadrature:
 
         The question notes in its second argument what it found wanting; it uses `cost` numbers for each node.
         """
-        layout = _Layout(self._layout.span.copy(), self._layout.count.copy(), self._layout.depth.copy())
+        layout = copy.deepcopy(self._layout)
+        layout.allowance[:], layout.builds[:] = _MOST_NODES, 0
         pending = wanted & ~self.unbounded
         for grid in self._settled(layout, pending, np.zeros_like(pending), cost):
             rows, shortfall = grid.rows, Shortfall.none(len(grid.rows), self.size)
-            yield rows, question(grid, shortfall), shortfall.ripple.max(axis=1)
-            deeper = shortfall.shallow & (layout.depth[rows] < _GREATEST_DEPTH)
+            yield rows, question(grid, shortfall), np.maximum(shortfall.ripple.max(axis=1), shortfall.residual)
+            deeper = shortfall.shallow & (layout.depth[rows] < _GREATEST_DEPTH) & (layout.allowance[rows] > 0)
             layout.depth[rows[deeper]] *= 2.5
             layout.builds[rows] = 0
-            pending[rows] = deeper | _refine(layout, rows, shortfall.ripple, _MOST_NODES * 8 // max(cost, 8))
+            pending[rows] = deeper | _refine(layout, rows, shortfall.ripple, _MOST_NODES * 16 // max(cost, 16))
 
     def _settled(self, layout: _Layout, pending: Array, lost: Array, cost: int = 1) -> Iterator[Grid]:
         """Yield grids that hold and resolve their densities, for as long as any is `pending`."""
@@ -163,6 +169,7 @@ class Quadrature:
                 rows = alike[part]
                 grid = self._grid(layout, rows)
                 layout.builds[rows] += 1
+                layout.allowance[rows] -= grid.log_mass[0].size
                 short, hopeless = self._fit_edges(layout, grid)
                 ripples = np.stack([ripple(mass) for mass in grid.margins], axis=1)
                 coarse = _refine(layout, rows, np.where(short[:, None], 0.0, ripples), _MOST_NODES)
@@ -190,7 +197,7 @@ class Quadrature:
             growth = np.clip(1 + (depth[:, None, None] + 6 - fall) / rate, 1.2, 4.0)
             layout.span[rows] = np.where(short, span * growth, span)
         moved = short.any(axis=(1, 2))
-        return moved, hopeless | (moved & (layout.builds[rows] > 14))
+        return moved, hopeless | (moved & ((layout.builds[rows] > 14) | (layout.allowance[rows] < 0)))
 
     def _room(self, rows: Array) -> Array:
         """Widths from the mode to the first coordinate's limit, on each side."""

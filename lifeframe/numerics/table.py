@@ -1,26 +1,30 @@
-"""A costly smooth function of one variable, tabulated once."""
+"""A costly smooth function of one or two variables, tabulated once."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from lifeframe.numerics.arrays import Array, Values
 
 _OFFSETS = np.arange(-2, 4)
-_INTERPOLANT = np.linalg.inv(np.vander(_OFFSETS).astype(float)).T
+_LAGRANGE = np.linalg.inv(np.vander(_OFFSETS, increasing=True).astype(float))
+_CHORD = np.array([0.0, 0.0, -1.0, 1.0, 0.0, 0.0])
 
 
 class Table:
-    """Quintic interpolation of values at evenly spaced points, continued along the end slopes."""
+    """Quintic interpolation of values on evenly spaced axes, continued along the end slopes."""
 
-    def __init__(self, points: Array, values: Array) -> None:
-        self._first, self._spacing = points[2], points[1] - points[0]
-        self._cells = np.lib.stride_tricks.sliding_window_view(values, 6) @ _INTERPOLANT
-        self._slopes = values[3] - values[2], values[-3] - values[-4]
+    def __init__(self, axes: Sequence[Array], values: Array) -> None:
+        self._axes = [(points[2], points[1] - points[0]) for points in axes]
+        self._windows = np.lib.stride_tricks.sliding_window_view(values, (6,) * len(axes))
 
-    def __call__(self, x: Values) -> Values:
-        place = (x - self._first) / self._spacing
-        inside = np.clip(np.nan_to_num(place), 0, len(self._cells))
-        cell = np.minimum(inside.astype(int), len(self._cells) - 1)
-        value = self._cells[cell, 0]
-        for k in range(1, 6):
-            value = value * (inside - cell) + self._cells[cell, k]
-        return value + (place - inside) * np.where(place < 0, *self._slopes)
+    def __call__(self, *x: Values) -> Values:
+        cells, weights = [], []
+        for value, (first, spacing), count in zip(x, self._axes, self._windows.shape, strict=False):
+            place = np.asarray((value - first) / spacing)
+            inside = np.clip(np.nan_to_num(place), 0, count)
+            cells.append(np.minimum(inside.astype(int), count - 1))
+            powers = np.vander(np.ravel(inside - cells[-1]), 6, increasing=True).reshape(*place.shape, 6)
+            weights.append(powers @ _LAGRANGE + (place - inside)[..., None] * _CHORD)
+        near = self._windows[tuple(cells)]
+        return np.einsum("...i,...i->..." if len(x) == 1 else "...ij,...i,...j->...", near, *weights)

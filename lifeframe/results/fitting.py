@@ -12,10 +12,12 @@ from lifeframe.model.distribution import Distribution
 from lifeframe.model.estimator import Estimator
 from lifeframe.registry.discovery import blaming
 from lifeframe.registry.resolve import resolve
+from lifeframe.registry.spec import Default
 from lifeframe.results.call import Call
 from lifeframe.results.fit import Fit
 from lifeframe.results.grouped import GroupedFit
 
+_MLE = Default("mle")
 Table = pd.DataFrame | pd.Series  # type: ignore[type-arg]
 
 
@@ -35,7 +37,7 @@ def fit(
     distribution: Any,
     formula: str | None = None,
     *,
-    method: Any = "mle",
+    method: Any = _MLE,
     prior: Any = None,
     loss: Any = None,
     posterior: Any = "auto",

@@ -15,12 +15,14 @@ from lifeframe.model.model import Model
 from lifeframe.model.target import function_target
 from lifeframe.numerics.arrays import Values, quiet
 from lifeframe.numerics.special import special
+from lifeframe.registry.discovery import blaming
 from lifeframe.registry.resolve import resolve
 from lifeframe.results.call import check_seed
 
 MOST_DRAWS = 100_000_000
 
 
+@blaming
 def distribution(name: Any, /, **parameters: float) -> "Frozen":
     """A distribution at the given parameter values, such as `distribution("weibull", shape=2, scale=100)`."""
     family = resolve(Distribution, name)
@@ -59,6 +61,7 @@ class Frozen:
         self._law = law
 
     @property
+    @blaming
     @quiet
     def params(self) -> dict[str, float]:
         """The declared parameters, then any derived ones."""
@@ -73,35 +76,42 @@ class Frozen:
         family, values = self._law.distribution, self.params
         return f"{family.name}({', '.join(f'{p.name}={values[p.name]:.6g}' for p in family.parameters)})"
 
+    @blaming
     @quiet
     def pdf(self, t: ArrayLike) -> Any:
         t = as_numbers(t)
         return _plain(np.where(t == np.inf, 0.0, np.exp(self._law.log_density(t))))
 
+    @blaming
     @quiet
     def cdf(self, t: ArrayLike) -> Any:
         return _plain(np.exp(self._law.log_cdf(as_numbers(t))))
 
+    @blaming
     @quiet
     def reliability(self, t: ArrayLike, given: ArrayLike | None = None) -> Any:
         """P(T > t), or P(T > t | T > given): t is the total age, not the time still to run."""
         earlier = 0.0 if given is None else self._law.log_survival(as_numbers(given, "given"))
         return _plain(np.exp(np.minimum(self._law.log_survival(as_numbers(t)) - earlier, 0.0)))
 
+    @blaming
     @quiet
     def hazard(self, t: ArrayLike) -> Any:
         return _plain(np.exp(self._law.log_hazard(as_numbers(t))))
 
+    @blaming
     @quiet
     def cumulative_hazard(self, t: ArrayLike) -> Any:
         return _plain(0.0 - self._law.log_survival(as_numbers(t)))
 
+    @blaming
     @quiet
     def average_hazard(self, t: ArrayLike) -> Any:
         """The failure rate average, H(t)/t."""
         t = as_numbers(t)
         return _plain(np.where(t == 0, self.hazard(t), self.cumulative_hazard(t) / t))
 
+    @blaming
     @quiet
     def quantile(self, p: ArrayLike) -> Any:
         return _plain(self._law.quantile(as_numbers(p, "p")))
@@ -109,10 +119,12 @@ class Frozen:
     def median(self) -> float:
         return float(self.quantile(0.5))
 
+    @blaming
     @quiet
     def mean(self) -> float:
         return float(self._law.mean())
 
+    @blaming
     @quiet
     def variance(self) -> float:
         return float(np.exp(self._law.log_variance()))
@@ -120,15 +132,18 @@ class Frozen:
     def sd(self) -> float:
         return float(np.sqrt(self.variance()))
 
+    @blaming
     @quiet
     def skewness(self) -> float:
         return float(self._law.standardised_moment(3))
 
+    @blaming
     @quiet
     def kurtosis(self) -> float:
         """Not the excess: 3 for a normal distribution, 9 for an exponential."""
         return float(self._law.standardised_moment(4))
 
+    @blaming
     @quiet
     def moment(self, k: int) -> float:
         """E[T^k]."""
@@ -140,6 +155,7 @@ class Frozen:
             else sum(math.comb(k, j) * start ** (k - j) * moments[j] for j in range(k + 1))
         )
 
+    @blaming
     @quiet
     def sample(self, count: int, seed: int | np.random.Generator | None = None) -> Any:
         """Random lifetimes."""

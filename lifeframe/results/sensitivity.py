@@ -16,6 +16,7 @@ from lifeframe.inference.intervals.choice import choose_intervals
 from lifeframe.model.estimator import Estimator
 from lifeframe.model.loss import Loss
 from lifeframe.registry.resolve import resolve, resolve_target
+from lifeframe.registry.spec import Default
 
 if TYPE_CHECKING:
     from lifeframe.results.fit import Fit
@@ -43,14 +44,14 @@ def sensitivity(
     if priors is None or isinstance(priors, str):
         priors = [call.prior if priors is None else priors]
     labelled = dict(priors) if isinstance(priors, Mapping) else {_label(prior): prior for prior in priors}
-    chosen = [losses] if isinstance(losses, str) else losses or dict.fromkeys([own.loss.spec, "squared", "absolute"])
+    chosen = [losses] if isinstance(losses, str) else losses or [own.loss, Default("squared"), Default("absolute")]
     resolved = {loss.spec: loss for loss in (resolve(Loss, spec) for spec in chosen)}
 
     rows = {}
     for label, prior in labelled.items():
         # A prior with hyperpriors cannot go to plain Bayes.
         layered = any(hyperpriors(factor.prior) for factor in given_factors(fit._model, prior))
-        method = resolve(Estimator, "ebayes") if layered and own.treatment == "refuse" else call.method
+        method = resolve(Estimator, Default("ebayes")) if layered and own.treatment == "refuse" else call.method
         estimate = method.fit(replace(own.problem, prior=prior))
         assert isinstance(estimate, BayesEstimate)
         messages = [estimate.reasons[0]] if estimate.reasons[0] else estimate.cautions()

@@ -71,7 +71,8 @@ class Linex(Loss):
         self.require(self.a != 0 and np.isfinite(self.a), "a finite a other than 0 (its limit there is 'squared')")
 
     def value(self, estimate: Values, truth: Values) -> Values:
-        return np.expm1(self.a * (estimate - truth)) - self.a * (estimate - truth)
+        x = self.a * (estimate - truth)
+        return np.where(np.abs(x) < 1e-4, x * x / 2 * (1 + x / 3), np.expm1(x) - x)
 
     def rule(self, posterior: Marginal) -> Array:
         log_mgf = posterior.log_mgf(-self.a)

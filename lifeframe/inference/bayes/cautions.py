@@ -28,7 +28,10 @@ def settings(estimate: "BayesEstimate") -> dict[str, str]:
         if np.ndim(factor.log_size):
             size = f"{np.exp(factor.log_size[0]):.4g}, " if len(factor.log_size) == 1 else ""
             relative = f" on {factor.label} / {size}its maximum likelihood estimate"
-        lines[f"prior on {factor.label}"] = factor.prior.spec + relative
+        if len(factor.names) > 1 and "prior" not in lines:
+            lines["prior"] = f"{factor.prior.spec} on {factor.label}"
+        else:
+            lines[f"prior on {factor.label}"] = factor.prior.spec + relative
     lines["loss"] = estimate.loss.spec + ("" if estimate.named_loss else " (the median where there is no mean)")
     lines["posterior"] = "; ".join([estimate.posterior.method, *estimate.posterior.notes()])
     return lines

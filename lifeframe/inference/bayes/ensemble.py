@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from lifeframe.errors import SpecError
 from lifeframe.inference.bayes.hyperpriors import ORDERS, combinations, hyper_rule, hyperpriors
 from lifeframe.inference.bayes.tiled import Mixed, Tiled
 from lifeframe.inference.belief import Belief, Factor
@@ -23,7 +23,7 @@ from lifeframe.numerics.arrays import Array, Values, lead, logsumexp, quiet
 Levels = tuple[int, ...]
 """For each hyperparameter, which of the rules in ORDERS is used."""
 
-_MOST_PRIORS = 6000
+_MOST_TILED = 3000
 
 
 class Members(NamedTuple):
@@ -48,10 +48,31 @@ class Ensemble:
         self._hyper = [hyperpriors(factor.prior) for factor in belief.factors]
         self._flat = [hyper for options in self._hyper for hyper in options.values()]
         self._members: dict[Levels, Members] = {}
-        self.coarsest: Levels = (0,) * len(self._flat)
         medians = [{name: float(h.quantile(0.5)) for name, h in options.items()} for options in self._hyper]
         self.typical = self._changed(lambda factor, k: replace(factor, prior=factor.prior.with_options(**medians[k])))
         self.engine = choose(likelihood, self.typical)
+        self._shared = self._share() if self._flat and self.engine.reweighable else None
+        self.coarsest = self._first_levels()
+        if self._shared and not self._can_share():
+            self._shared = None
+            self._members.clear()
+            self.coarsest = self._first_levels()
+
+    @property
+    def _most_priors(self) -> int:
+        return self._shared[0].most_priors if self._shared else _MOST_TILED
+
+    def _first_levels(self) -> Levels:
+        count = len(self._flat)
+        if ORDERS[0] ** count > self._most_priors:
+            raise SpecError(f"E-Bayes cannot average over {count} hyperparameters here. Use method='hierarchical'.")
+        return (int(ORDERS[1] ** count <= self._most_priors),) * count
+
+    def _can_share(self) -> bool:
+        """Whether the shared nodes hold and resolve every prior's posterior."""
+        each, model = self.members(self.coarsest).each, self._belief.model
+        check = each.ask(named_target(model, model.free[0]), lambda marginal: [marginal.expect_linked(np.ones_like)])
+        return not ((check.error > 1e-2) | np.isnan(check.values).any(axis=(0, 2)))[~each.reasons.astype(bool)].any()
 
     def _changed(self, change: Callable[[Factor, int], Factor], belief: Belief | None = None) -> Belief:
         belief = belief or self._belief
@@ -63,14 +84,11 @@ class Ensemble:
         remaining = iter(levels)
         return [{name: hyper_rule(h, next(remaining)).nodes for name, h in options.items()} for options in self._hyper]
 
-    @cached_property
-    def _shared(self) -> tuple[Reweighable, Belief] | None:
+    def _share(self) -> tuple[Reweighable, Belief] | None:
         """One posterior whose nodes can serve every prior, if there is such a thing."""
-        if not self.engine.reweighable:
-            return None
         ends = [
             combinations({name: v[[0, len(v) // 2, -1]] for name, v in nodes.items()})
-            for nodes in self._nodes((1,) * len(self._flat))
+            for nodes in self._nodes((2,) * len(self._flat))
         ]
         for factor, options in zip(self._belief.factors, ends, strict=True):
             if options and any(np.ptp(np.nan_to_num(end)) > 0 for end in factor.prior.with_options(**options).support):
@@ -98,13 +116,15 @@ class Ensemble:
     def _reweighted(self, levels: Levels, shares: Array) -> Members | None:
         if self._shared is None:
             return None
-        (posterior, belief), model = self._shared, self._belief.model
-        each = posterior.under(_Ratios(self._belief, belief, self._nodes(levels)), len(shares))
-        if levels == self.coarsest:
-            check = each.ask(named_target(model, model.free[0]), lambda m: [m.expect_linked(np.ones_like)])
-            if ((check.error > 1e-3) | np.isnan(check.values).any(axis=(0, 2)))[~each.reasons.astype(bool)].any():
-                self.__dict__["_shared"] = None
-                return None
+        (posterior, belief), sizes = self._shared, [ORDERS[level] for level in levels]
+        # The middle prior, and the corners of each factor's hyperparameters taken in step across the factors.
+        places = [k for options in self._hyper for k in range(len(options))]
+        corners = [
+            [(size - 1) * (corner >> k & 1) for size, k in zip(sizes, places, strict=True)]
+            for corner in range(2 << max(places))
+        ]
+        witnesses = np.ravel_multi_index(tuple(np.array([[size // 2 for size in sizes], *corners]).T), sizes)
+        each = posterior.under(_Ratios(self._belief, belief, self._nodes(levels)), len(shares), witnesses)
         return Members(each, shares, each.mixture(shares))
 
     def _tiled(self, levels: Levels, shares: Array) -> Members:
@@ -141,7 +161,7 @@ class Ensemble:
         for k in np.argsort(-errors):
             if errors[k] > tolerance and raised[k] + 1 < len(ORDERS):
                 raised[k] += 1
-                raised[k] -= int(np.prod([ORDERS[level] for level in raised]) > _MOST_PRIORS)
+                raised[k] -= int(np.prod([ORDERS[level] for level in raised]) > self._most_priors)
         return tuple(raised)
 
 

@@ -16,7 +16,7 @@ from lifeframe.numerics.bounds import Bounds
 from lifeframe.numerics.rules import gauss_rule, probability_rule
 from lifeframe.numerics.table import Table
 
-ORDERS = (5, 8, 14, 24, 48)
+ORDERS = (3, 5, 8, 14, 24, 48)
 
 
 def hyperpriors(prior: Prior) -> dict[str, Prior]:
@@ -46,7 +46,7 @@ def hyper_rule(hyperprior: Prior, level: int) -> Rule:
     """The rule with ORDERS[level] nodes.
 
     An estimate changes fastest near 0 of a positive hyperparameter, so the rule is Gaussian in its logarithm or,
-    when the range reaches 0, in its cube root. The first rule is then in the value itself: exact for linear estimates.
+    when the range reaches 0, in its cube root. The first rules are then in the value itself: exact for linear estimates.
     """
     key = (type(hyperprior), hyperprior.spec, level)
     if key not in _RULES:
@@ -58,7 +58,7 @@ def hyper_rule(hyperprior: Prior, level: int) -> Rule:
             nodes, shares, probes = gauss_rule(np.log(np.maximum(values, 1e-200)), weights, ORDERS[level])
             nodes = np.exp(nodes)
         else:
-            root = 3 if low == 0 and level else 1
+            root = 3 if low == 0 and level > 1 else 1
             nodes, shares, probes = gauss_rule(values ** (1 / root) if root > 1 else values, weights, ORDERS[level])
             nodes = nodes**root
         if len(_RULES) > 256:
@@ -153,10 +153,17 @@ class Mixture(Prior):
             low, centre, high = self._bounds.unbounded(np.log(quartiles) if self._logged else quartiles)
             width = min(high - low, 1.0) if self._logged else high - low
         u = np.linspace(-9.0, 9.0, 721)
-        values = self._exactly(self._bounds.inside(centre + width * np.sinh(u))[0], self._log_shares)
+        points, log_slope = self._bounds.inside(centre + width * np.sinh(u))
+        values = self._exactly(points, self._log_shares)
+        total = np.exp(values + log_slope) @ np.cosh(u) * width * (u[1] - u[0])
+        if self.proper and abs(total - 1) > 0.05:
+            raise SpecError(
+                f"The density of {self.spec} integrates to {total:.3g}, not 1, so its hyperpriors cannot be "
+                "integrated out. Its log_density must include the normalising constant."
+            )
         held = np.flatnonzero(values > values.max() - 1e6)
         kept = slice(held[0], held[-1] + 1)
-        return centre, width, Table(u[kept], np.maximum(values[kept], values.max() - 1e6))
+        return centre, width, Table([u[kept]], np.maximum(values[kept], values.max() - 1e6))
 
     def _tabulated(self, points: Values) -> Values:
         centre, width, table = self._table
@@ -186,7 +193,7 @@ class JointMixture(JointPrior):
 
     def __init__(self, prior: JointPrior) -> None:
         self._prior = prior
-        rules = {name: hyper_rule(hyper, 3) for name, hyper in hyperpriors(prior).items()}
+        rules = {name: hyper_rule(hyper, 4) for name, hyper in hyperpriors(prior).items()}
         self._options = combinations({name: rule.nodes for name, rule in rules.items()})
         self._log_shares = np.log(
             list(combinations({name: rule.weights for name, rule in rules.items()}).values())

@@ -44,8 +44,8 @@ def assemble(problem: Problem, defaults: Defaults) -> tuple[Belief, Array]:
         explain(
             reasons,
             ~best.ok,
-            "The default priors take their size from the maximum likelihood estimate, and these data have none "
-            f"(too few distinct failures). Give a proper prior for {' and '.join(sized)}.",
+            "The default priors take their size from the maximum likelihood estimate, and these data have none. "
+            f"Give a proper prior for {' and '.join(sized)}.",
         )
         for name, target in sized.items():
             missing.remove(name)
@@ -59,7 +59,7 @@ def assemble(problem: Problem, defaults: Defaults) -> tuple[Belief, Array]:
 def _sized(model: Model, name: str) -> Target | None:
     """The positive quantity, if any, through which a parameter can be compared with its own size."""
     parameter = model.parameters[name]
-    if parameter is model.free_scale and (parameter.domain == "real" or parameter.unit in model.free):
+    if parameter == model.free_scale and (parameter.domain == "real" or parameter.unit in model.free):
         return None if model.distribution.threshold else named_target(model, "median")
     return named_target(model, name) if parameter.domain == "positive" else None
 

@@ -8,7 +8,7 @@ import numpy as np
 from lifeframe.model.link import Link
 from lifeframe.model.posterior import Marginal
 from lifeframe.numerics.arrays import Array, Values, lead
-from lifeframe.numerics.levels import Lines
+from lifeframe.numerics.levels import Lines, indicators
 from lifeframe.numerics.quadrature import Shortfall, margin, ripple
 
 _DIED_AWAY, _NEGLIGIBLE = 1e-7, 1e-5
@@ -27,7 +27,7 @@ class GridMarginal(Marginal):
         while mass.ndim > 3 and linked.shape[-1] == 1:  # integrate out the axes that the quantity ignores
             linked, mass = linked[..., 0], mass @ np.ones(mass.shape[-1])
         self._mass, self._size = mass, mass.ndim - 2
-        self._linked = np.broadcast_to(linked, (len(mass), *mass.shape[2:]))[:, None]
+        self.linked = np.broadcast_to(linked, (len(mass), *mass.shape[2:]))[:, None]
 
     @cached_property
     def _typical_mass(self) -> Array:
@@ -38,19 +38,26 @@ class GridMarginal(Marginal):
         self._wanting.ripple[:, axis] = np.fmax(self._wanting.ripple[:, axis], worst)
 
     def expect_linked(self, function: Callable[..., Values], *arguments: Array) -> Array:
-        return self._integrate(function(self._linked, *(lead(given, self._mass.ndim) for given in arguments)))
+        return self.integrate(function(self.linked, *(lead(given, self._mass.ndim) for given in arguments)))[0]
 
     def log_expect_linked(self, log_function: Callable[[Values], Values]) -> Array:
-        log_values = log_function(self._linked)
+        values, top = self.scaled(log_function)
+        return np.asarray(np.log(self.integrate(values)[0]) + top)
+
+    def scaled(self, log_function: Callable[[Values], Values]) -> tuple[Array, Array]:
+        """exp(log_function - top) at the nodes, and the `top` that keeps its integral near 1."""
+        log_values = log_function(self.linked)
         held = (self._typical_mass > 1e-12) & np.isfinite(log_values)
         heights = np.where(held, log_values + np.log(self._typical_mass), -np.inf)
         top = heights.reshape(len(heights), -1).max(axis=1, keepdims=True)
         top = np.where(np.isfinite(top), top, 0.0)
-        return np.asarray(np.log(self._integrate(np.exp(log_values - lead(top, log_values.ndim)))) + top)
+        return np.exp(log_values - lead(top, log_values.ndim)), top
 
-    def _integrate(self, values: Values) -> Array:
+    def integrate(self, values: Values) -> tuple[Array, Array]:
+        """The expectation of values at the nodes, and which nodes counted under all the priors."""
         mass, axes = self._mass, "ijk"[: self._size]
-        values = np.where(self._typical_mass > 0, values, 0.0)
+        kept = self._typical_mass > 0
+        values = np.where(kept, values, 0.0)
         margins = [np.einsum(f"...{axes},...{axes}->...{axis}", mass, values) for axis in axes]
         total = margins[0].sum(axis=-1)
         magnitude = np.einsum(f"...{axes},...{axes}->...", self._typical_mass, np.abs(values))
@@ -60,7 +67,9 @@ class GridMarginal(Marginal):
         doubtful = ~((edge <= _DIED_AWAY * magnitude) & np.isfinite(total))
         if doubtful.any():
             terms = mass[doubtful] * np.broadcast_to(values, mass.shape)[doubtful]
-            terms, remainder, promising = _within_best_region(mass[doubtful], terms)
+            region, remainder, promising = _best_region(mass[doubtful], terms)
+            np.logical_and.at(kept[:, 0], np.nonzero(doubtful)[0], region)
+            terms = np.where(region, terms, 0.0)
             flat = terms.reshape(len(terms), -1)
             exists = remainder < _NEGLIGIBLE
             total[doubtful] = np.where(exists, flat.sum(axis=1), np.nan)
@@ -70,11 +79,11 @@ class GridMarginal(Marginal):
             self._wanting.shallow[np.nonzero(doubtful)[0][promising & (remainder > _DIED_AWAY)]] = True
         for axis, found in enumerate(ripples):
             self._note(axis, found)
-        return np.asarray(total)
+        return total, kept
 
     def _lines(self, mass: Array) -> Lines:
         count, nodes = len(mass), mass.shape[-1]
-        return Lines(mass.reshape(count, mass.shape[1], -1, nodes), self._linked.reshape(count, -1, nodes))
+        return Lines(mass.reshape(count, mass.shape[1], -1, nodes), self.linked.reshape(count, -1, nodes))
 
     def _check_lines(self, below: Array, magnitude: Values) -> None:
         """A level that cuts steeply across the lines makes their masses below it too abrupt to add up."""
@@ -86,6 +95,9 @@ class GridMarginal(Marginal):
         shares = np.asarray(p, dtype=float)
         levels, below = self._lines(self._mass).quantiles(shares)
         self._check_lines(np.where(np.isfinite(levels)[..., None], below, 0.0), 2 * np.sqrt(shares * (1 - shares)))
+        if (undefined := np.isnan(self.linked)).any():
+            lost = (self._typical_mass * undefined).reshape(len(levels), -1).sum(axis=1)
+            np.maximum(self._wanting.residual, lost / np.minimum(shares, 1 - shares).min(), out=self._wanting.residual)
         return levels
 
     def _below(self, mass: Array, value: Array) -> Array:
@@ -98,18 +110,27 @@ class GridMarginal(Marginal):
         self._check_lines(below, 1.0)
         return np.where(np.isnan(value), np.nan, below.sum(axis=(2, 3)))
 
-    def shortfall(self, value: Array) -> Array:
+    def indicators(self, levels: Array) -> Array:
+        """Node weights (sample, level, grid...) that pick out the mass below each linked level."""
+        lines = self.linked.reshape(len(levels), -1, self.linked.shape[-1])
+        return indicators(lines, levels).reshape(*levels.shape, *self.linked.shape[2:])
+
+    def gain(self, value: Array) -> Array:
+        """value - θ at the nodes."""
         level = lead(value, self._mass.ndim)
-        gain = level - self.link.value(self._linked)
+        gain = level - self.link.value(self.linked)
         if self.link.range[0] == 0:  # a heavy tail above the level must not swamp the running sums
             gain = np.maximum(gain, -1e4 * level)
-        return np.asarray(self._below(self._mass * np.where(np.isfinite(gain), gain, 0.0), value).sum(axis=(2, 3)))
+        return np.where(np.isfinite(gain), gain, 0.0)
+
+    def shortfall(self, value: Array) -> Array:
+        return np.asarray(self._below(self._mass * self.gain(value), value).sum(axis=(2, 3)))
 
 
-def _within_best_region(mass: Array, terms: Array) -> tuple[Array, Array, Array]:
+def _best_region(mass: Array, terms: Array) -> tuple[Array, Array, Array]:
     """Confine each integral to the contour of the posterior at whose edge its integrand is least.
 
-    Returns the terms kept, the edge's share of them, and whether a wider grid might bring that share down.
+    Returns the nodes kept, the edge's share of the integral, and whether a wider grid might bring that share down.
     """
     count, every = len(mass), tuple(range(1, mass.ndim))
     depth = -np.log(mass / mass.max(axis=every, keepdims=True))
@@ -134,4 +155,4 @@ def _within_best_region(mass: Array, terms: Array) -> tuple[Array, Array, Array]
     least = share[np.arange(count), best]
     reach = np.where(border, depth, np.inf).min(axis=every)
     promising = (np.array(_DEPTHS)[best] > 0.75 * reach) & (least < 0.1)
-    return np.where(joins <= lead(best, mass.ndim), terms, 0.0), least, promising
+    return joins <= lead(best, mass.ndim), least, promising

@@ -49,6 +49,7 @@ class SampledPosterior(Reweighable):
     """Weighted draws for each sample. A large batch keeps only its proposals, and draws again when asked."""
 
     method = "importance sampling"
+    most_priors = 750
 
     @quiet
     def __init__(self, surface: Surface, draws: int, seed: int) -> None:
@@ -105,7 +106,12 @@ class SampledPosterior(Reweighable):
     def _nodes(self, row: int) -> tuple[Law, Array]:
         points, weight = self._weighted(row)
         law = self._surface.coordinates.at(points[None], np.array([row]))
-        return law, self._reweighed(weight[None], law, np.array([row]))
+        if self._ratios is None:
+            return law, weight[None, None]
+        product = self._product(weight[None], law, np.array([row]))
+        return law, product.members(np.arange(self._variants)) if self._shares is None else product.mixture(
+            self._shares
+        )
 
     @quiet
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:

@@ -124,7 +124,8 @@ class _LindleyPosterior(Reweighable):
             for ratio in self._ratios(law, rows) if self._ratios else ():
                 log_prior = (log_prior[:, :, None] + ratio[:, None]).reshape(len(rows), -1, len(self._points))
             drift = (log_prior - log_prior[..., :1]) @ self._first / step + self._skew[samples, None]
-            weights = self._mixed(drift @ self._first.T / step + self._laplacian / (2 * step**2))
+            drift = drift if self._shares is None else (self._shares @ drift)[:, None]
+            weights = drift @ self._first.T / step + self._laplacian / (2 * step**2)
             answer.values[:, rows] = question(_StencilMarginal(target.link, target.linked(law), weights, rows))
         return answer
 

@@ -1,12 +1,14 @@
 """Exact posteriors of up to three parameters, by quadrature."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from lifeframe.inference.belief import Belief
 from lifeframe.inference.engines.contract import IMPROPER, Engine
 from lifeframe.inference.engines.grid_marginal import GridMarginal
+from lifeframe.inference.engines.product_marginal import ProductMarginal
 from lifeframe.inference.engines.surface import Reweighable, Surface
 from lifeframe.inference.likelihood import Likelihood
 from lifeframe.model.estimator import explain, no_reasons
@@ -15,6 +17,7 @@ from lifeframe.model.model import Model
 from lifeframe.model.posterior import Answer, Posterior, Question
 from lifeframe.model.target import Target
 from lifeframe.numerics.arrays import Array, Values, quiet
+from lifeframe.numerics.product import Product
 from lifeframe.numerics.quadrature import RIPPLE, Grid, Quadrature, Shortfall, margin, ripple
 
 _SHAPE_LIMIT = 300.0  # of a log shape: beyond it the likelihood overflows
@@ -39,14 +42,22 @@ class QuadratureEngine(Engine):
         return GridPosterior(quadrature, coordinates.law)
 
 
+class _Reweighed(NamedTuple):
+    product: Product
+    witnesses: Array
+    ripple: Array
+    edge: Array
+
+
 class GridPosterior(Reweighable):
     """Posteriors held by a `Quadrature`; `law` turns its coordinates into parameters."""
 
     method = "quadrature"
+    most_priors = 150_000
 
     def __init__(self, quadrature: Quadrature, law: Callable[[Sequence[Values], Array], Law]) -> None:
         self._quadrature, self._law = quadrature, law
-        self._last: tuple[object, object, Array, Shortfall] | None = None
+        self._recent: dict[tuple[Grid, object], _Reweighed] = {}  # shared with the copies under other priors
         self.reasons = no_reasons(len(quadrature.error))
         explain(
             self.reasons,
@@ -60,30 +71,47 @@ class GridPosterior(Reweighable):
             "The posterior is too irregular to integrate, and may be improper. Give more informative priors.",
         )
 
+    @property
+    def _cost(self) -> int:
+        """Numbers held for each node."""
+        return 1 if self._ratios is None else 32
+
+    def _reweighed(self, grid: Grid, law: Law, shortfall: Shortfall) -> _Reweighed:
+        if (grid, self._ratios) not in self._recent:
+            product = self._product(grid.mass, law, grid.rows)
+            witnesses, size = product.members(self._witnesses), len(grid.x)
+            margins = [margin(witnesses, axis, size) for axis in range(size)]
+            edge = np.sum([terms[..., 0] + terms[..., -1] for terms in margins], axis=0).max(axis=1)
+            ripples = np.nan_to_num(np.stack([ripple(terms).max(axis=1) for terms in margins], axis=1), nan=1.0)
+            if len(self._recent) > 1:
+                self._recent.clear()
+            self._recent[grid, self._ratios] = _Reweighed(product, witnesses, ripples, np.nan_to_num(edge, nan=1.0))
+        found = self._recent[grid, self._ratios]
+        shortfall.ripple[:], shortfall.shallow[:], shortfall.residual[:] = found.ripple, found.edge > 1e-8, found.edge
+        return found
+
     def _mass(self, grid: Grid, law: Law, shortfall: Shortfall) -> Array:
-        if self._ratios is None:
+        """The probabilities under the posterior's own prior, or the mixture's."""
+        if self._shares is None:
             return grid.mass[:, None]
-        key = (self._ratios, self._shares is None)
-        if self._last is None or self._last[0] is not grid or self._last[1] != key:
-            mass, size = self._reweighed(grid.mass, law, grid.rows), len(grid.x)
-            margins = [margin(mass, axis, size) for axis in range(size)]
-            edge = sum(terms[..., 0] + terms[..., -1] for terms in margins).max(axis=1)  # type: ignore[union-attr]
-            ripples = np.stack([ripple(terms).max(axis=1) for terms in margins], axis=1)
-            self._last = grid, key, mass, Shortfall(np.nan_to_num(ripples, nan=1.0), ~(edge < 1e-9))
-        shortfall.ripple[:], shortfall.shallow[:] = self._last[3].ripple, self._last[3].shallow
-        return self._last[2]
+        return self._reweighed(grid, law, shortfall).product.mixture(self._shares)
 
     @quiet
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
         def on(grid: Grid, shortfall: Shortfall) -> Array:
             law = self._law(grid.x, grid.rows)
-            mass = self._mass(grid, law, shortfall)
-            return np.array(question(GridMarginal(target.link, target.linked(law), mass, grid.rows, shortfall)))
+            link, linked = target.link, target.linked(law)
+            if self._priors == 1:
+                return np.array(
+                    question(GridMarginal(link, linked, self._mass(grid, law, shortfall), grid.rows, shortfall))
+                )
+            product, witnesses, _, _ = self._reweighed(grid, law, shortfall)
+            return np.array(question(ProductMarginal(link, linked, product, witnesses, grid.rows, shortfall)))
 
         count = len(self.reasons)
         answer = Answer(np.full((items, count, self._priors), np.nan), np.zeros(count))
         chosen = ~self.reasons.astype(bool) & (True if wanted is None else wanted)
-        for rows, values, ripples in self._quadrature.answer(on, chosen, self._variants):
+        for rows, values, ripples in self._quadrature.answer(on, chosen, self._cost):
             answer.values[:, rows] = values
             answer.error[rows] = np.maximum(ripples, self._quadrature.error[rows])
         answer.error[answer.error <= RIPPLE] = 0.0
@@ -98,7 +126,7 @@ class GridPosterior(Reweighable):
             mass = self._mass(grid, self._law(grid.x, grid.rows), shortfall)[:, 0]
             return np.stack([grid.draw(i, mass[i], count, generator) for i in range(len(mass))], axis=1)
 
-        for done, values, _ in self._quadrature.answer(on, ~self.reasons.astype(bool), self._variants):
+        for done, values, _ in self._quadrature.answer(on, ~self.reasons.astype(bool), self._cost):
             points[:, done] = values
         return self._law(list(points), rows)
 

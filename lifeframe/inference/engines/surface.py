@@ -15,6 +15,7 @@ from lifeframe.inference.starts import candidates
 from lifeframe.model.law import Law
 from lifeframe.model.posterior import Posterior
 from lifeframe.numerics.arrays import Array, Values, quiet
+from lifeframe.numerics.product import Product
 
 
 class Surface:
@@ -71,11 +72,13 @@ class Reweighable(Posterior, ABC):
     _ratios: Ratios | None = None
     _shares: Array | None = None
     _variants = 1
+    _witnesses: Array
+    most_priors = 3000
 
-    def under(self, ratios: Ratios, variants: int) -> Self:
-        """The posteriors under every combination of the factors' alternatives."""
+    def under(self, ratios: Ratios, variants: int, witnesses: Array) -> Self:
+        """The posteriors under every combination of the factors' alternatives; `witnesses` numbers the extremes."""
         other = copy.copy(self)
-        other._ratios, other._variants = ratios, variants
+        other._ratios, other._variants, other._witnesses = ratios, variants, witnesses
         return other
 
     def mixture(self, shares: Array) -> Self:
@@ -84,24 +87,11 @@ class Reweighable(Posterior, ABC):
         other._shares = shares
         return other
 
-    def _mixed(self, weights: Array) -> Array:
-        if self._shares is None:
-            return weights
-        mixture = self._shares @ weights.reshape(*weights.shape[:2], -1)
-        return np.asarray(mixture.reshape(len(weights), 1, *weights.shape[2:]))
-
-    def _reweighed(self, mass: Array, law: Law, rows: Array) -> Array:
-        """Probabilities at the nodes, (sample, prior, nodes...), from those under the posterior's own prior."""
-        weights = mass[:, None]
-        if self._ratios is None:
-            return weights
-        for ratio in self._ratios(law, rows):
-            factor = np.exp(ratio)
-            weights = weights[:, :, None] * np.where(factor < np.inf, factor, 0.0)[:, None]
-            weights = weights.reshape(len(mass), -1, *mass.shape[1:])
-        flat = weights.reshape(*weights.shape[:2], -1)
-        flat *= 1 / flat.sum(axis=2, keepdims=True)
-        return self._mixed(weights)
+    def _product(self, mass: Array, law: Law, rows: Array) -> Product:
+        """The probabilities at the nodes under every prior, from those under the posterior's own."""
+        assert self._ratios is not None
+        factors = [np.exp(ratio) for ratio in self._ratios(law, rows)]
+        return Product(mass, [np.where(factor < np.inf, factor, 0.0) for factor in factors])
 
     @property
     def _priors(self) -> int:

@@ -53,7 +53,7 @@ class Bootstrap(Intervals):
                 if self._parametric
                 else resample_rows(sample, size, generator)
             )
-            refit = self._estimator.fit(problem.on(drawn))
+            refit = self._estimator.fit(problem.on(drawn, near=law))
             laws = laws.put(np.arange(part.start, part.stop), refit.law, count)
             ok[part] = refit.ok & np.isfinite(sum(refit.law.linked(name) for name in problem.model.free))
         self._lost[row] = count - ok.sum()
@@ -108,6 +108,8 @@ class Bootstrap(Intervals):
                 shares = special.ndtr(special.ndtri(shares) + 2 * special.ndtri(below)[:, None])
             place = np.clip(np.round(shares * (count + 1)).astype(int) - 1, 0, count - 1)
             found[row] = np.take_along_axis(values, place, axis=1)
+        if (threshold := self._estimate.problem.model.free_threshold) and target.name == threshold.name:
+            found = np.minimum(found, self._estimate.problem.sample.first_failure[:, None, None])
         return np.asarray(target.link.value(found))
 
     @quiet

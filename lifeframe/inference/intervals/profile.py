@@ -54,12 +54,12 @@ class Profile(Wald):
 
         x = best + direction * np.minimum(np.abs(z), 1 / np.abs(direction).max(axis=1))[:, None]
         goal, found, sound = np.full(len(z), np.nan), np.zeros(len(z)), np.ones(len(z), dtype=bool)
-        differences = differenced(moved)
+        differences, moves = differenced(moved), len(coordinates.terms) + bool(coordinates.model.free_scale)
 
         def penalised(points: Array, chosen: Array, steps: Array) -> tuple[Array, Array, Array]:
             value, first, second = estimate.derivatives(points, rows[chosen], steps)
             g, g_first, g_second = differences(points, chosen, steps)
-            stiffness = _STIFFNESS / np.maximum(1.0, goal[chosen] / 3) ** 2
+            stiffness = _STIFFNESS / np.maximum(1.0, goal[chosen] / 3)
             pull = stiffness * (g - goal[chosen])
             value, first = value - pull * (g - goal[chosen]) / 2, first - pull[:, None] * g_first
             second = second - pull[:, None, None] * g_second
@@ -68,6 +68,10 @@ class Profile(Wald):
                 wall = np.exp(-8 * (points[:, 0] - best[chosen, 0] + _NEAREST))
                 value, first[:, 0], second[:, 0, 0] = value - wall, first[:, 0] + 8 * wall, second[:, 0, 0] - 64 * wall
             return value, first, second
+
+        def overflowing() -> Array:
+            """Where the search has left the range of floats, still without a fall in the likelihood."""
+            return np.asarray((np.abs(x - best)[:, : len(coordinates.names) - moves] > 300).any(axis=1))
 
         def excess(log_goal: Array) -> Array:
             changed = np.flatnonzero(np.exp(log_goal) != goal)
@@ -78,11 +82,11 @@ class Profile(Wald):
                 x[changed] = np.where(np.isfinite(peak.value)[:, None], peak.x, x[changed])
                 drop = top[changed] - coordinates.log_likelihood(x[changed, None], rows[changed])[:, 0]
                 found[changed] = np.sqrt(2 * np.maximum(drop, 0.0)) - np.abs(z[changed])
-            return found.copy()
+            return np.where(overflowing(), -1.0, found)
 
         root = solve_increasing(excess, np.log(np.abs(z)), 0.1, tolerance=1e-6, expansions=6)
         excess(np.where(np.isfinite(root), root, np.log(goal)))
         reached = moved(x[:, None], every)[:, 0]
         # Where the likelihood never falls far enough, g either ran off or came up against an end of its own.
-        reached = np.where((root == np.inf) & (reached > goal / 2), np.inf, reached)
+        reached = np.where((root == np.inf) & ((reached > goal / 2) | overflowing()), np.inf, reached)
         return np.where((root == np.inf) | (sound & (np.abs(found) < 1e-3)), centre + unit * reached, np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifeframe.inference.intervals.contract import Intervals
 from lifeframe.inference.maximum import LikelihoodEstimate
-from lifeframe.model.target import Target
+from lifeframe.model.target import Target, named_target
 from lifeframe.numerics.arrays import Array, quiet
 from lifeframe.numerics.differences import slopes
 from lifeframe.numerics.special import normal_quantile
@@ -53,13 +53,13 @@ class Wald(Intervals):
 
     @quiet
     def trustworthy(self) -> bool:
-        """Whether the samples are so large that the likelihood is quadratic out to the usual limits."""
+        """Whether the samples are so large that the likelihood is quadratic out to each parameter's usual limits."""
         estimate = self.estimate
         if estimate.problem.sample.failures[estimate.ok].min(initial=np.inf) < 1000 or not estimate.ok.any():
             return False
         x, top, axes, _ = (part[estimate.ok] for part in estimate.peak)
-        # The weakest axis is where a sparse level or a poorly known shape would show.
-        weakest = axes[np.arange(len(x)), :, np.linalg.norm(axes, axis=1).argmax(axis=1)]
-        points = x[:, None] + np.array([-2.0, 2.0])[:, None] * weakest[:, None]
-        drop = top[:, None] - estimate.coordinates.log_likelihood(points, np.flatnonzero(estimate.ok))
+        model, rows = estimate.problem.model, np.flatnonzero(estimate.ok)
+        gradients = np.stack([self.linearised(named_target(model, name))[1][rows] for name in model.free], axis=1)
+        toward = 2 * (gradients / np.linalg.norm(gradients, axis=2, keepdims=True)) @ axes.transpose(0, 2, 1)
+        drop = top[:, None] - estimate.coordinates.log_likelihood(x[:, None] + np.hstack([toward, -toward]), rows)
         return bool((np.abs(np.sqrt(2 * drop) - 2) < 0.04).all())

@@ -1,0 +1,182 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, optimize, special, stats
+
+import lifeframe as lf
+
+
+def ends(table):
+    return table[["lower", "upper"]].to_numpy(dtype=float).ravel()
+
+
+def weibull_groups(units, failures, count, seed):
+    time = np.sort(100 * np.random.default_rng(seed).weibull(2, (count, units)), axis=1)
+    time = np.minimum(time, time[:, [failures - 1]])
+    return pd.DataFrame(
+        {"t": time.ravel(), "e": np.tile(np.arange(units) < failures, count), "g": np.arange(count).repeat(units)}
+    )
+
+
+@pytest.mark.parametrize(("units", "failures"), [(2, 2), (5, 5), (20, 3), (2000, 2), (40, 40)])
+def test_conditional_limits_solve_lawless_integral(units, failures):
+    table = weibull_groups(units, failures, 1, units)
+    y, fit = np.log(table.t.to_numpy()), table.life.fit("weibull", "Surv(t, e)")
+    centre = np.log(fit.params["shape"])
+
+    def average(function, upto=centre + 6):  # over the log shape u, with the scale integrated out
+        def log_weight(u):
+            return (failures - 1) * u + np.exp(u) * y[:failures].sum() - failures * special.logsumexp(np.exp(u) * y)
+
+        def integrand(u):
+            return np.exp(log_weight(u) - log_weight(centre)) * function(np.exp(u))
+
+        points = [u for u in centre + np.array([-8, -3, -1, 0, 1]) if u < upto]
+        return integrate.quad(integrand, centre - 35, upto, points=points, epsabs=0, epsrel=1e-9, limit=300)[0]
+
+    def life_below(t, hazard):
+        return average(
+            lambda a: special.gammaincc(failures, hazard * np.exp(min(special.logsumexp(a * (y - np.log(t))), 600)))
+        )
+
+    total = average(np.ones_like)
+    found = [average(np.ones_like, np.log(a)) for a in ends(fit.estimate("shape"))]
+    found += [life_below(t, -np.log(0.9)) for t in ends(fit.quantile(0.1))]
+    found += [life_below(t, -np.log1p(-1e-4)) for t in ends(fit.quantile(1e-4))]
+    found += [life_below(table.t[0], -np.log(r)) for r in ends(fit.reliability(table.t[0]))]
+    np.testing.assert_allclose(np.array(found) / total, [0.025, 0.975] * 4, atol=2e-6)
+
+
+@pytest.mark.parametrize(("units", "failures"), [(5, 5), (20, 3)])
+def test_default_intervals_cover(units, failures):
+    fits = weibull_groups(units, failures, 2000, 11).life.fit("weibull", "Surv(t, e)", by="g")
+    for table, truth in [
+        (fits.estimate("shape"), 2),
+        (fits.quantile(0.1), 100 * np.sqrt(-np.log(0.9))),
+        (fits.reliability(50), np.exp(-0.25)),
+    ]:
+        assert 0.935 < ((table.lower < truth) & (truth < table.upper)).mean() < 0.965  # three standard errors
+
+
+def test_conditional_limits_are_the_classical_pivots(bearings):
+    t, n = bearings.revolutions, 23
+    np.testing.assert_allclose(
+        ends(bearings.life.fit("exponential").summary()), 2 * t.sum() / stats.chi2.isf([0.025, 0.975], 2 * n)
+    )
+    y = np.log(t)
+    expected = [
+        *stats.t.interval(0.95, n - 1, y.mean(), y.sem()),
+        *(y.std() * np.sqrt((n - 1) / stats.chi2.isf([0.025, 0.975], n - 1))),
+    ]
+    np.testing.assert_allclose(ends(bearings.life.fit("lognormal").summary()), expected, rtol=1e-6)
+
+
+def test_profile_limits_on_the_bearing_cage(cage):
+    fit = cage.life.fit("weibull", "Surv(hours, failed)", weights="count", interval="profile")
+    np.testing.assert_allclose(ends(fit.quantile(0.1)), [2094.280783, 22144.42676], rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["weibull", "gamma", "frechet"])
+def test_a_parameter_fixed_at_its_profile_limit_costs_the_chi_squared_quantile(fans, name):
+    fit = fans.life.fit(name, interval="profile", level=0.9)
+    for parameter, row in fit.summary().iterrows():
+        for limit in (row.lower, row.upper):
+            drop = fit.loglik - fans.life.fit(name, fixed={parameter: limit}).loglik
+            assert 2 * drop == pytest.approx(stats.chi2.ppf(0.9, 1), abs=1e-4)
+
+
+def test_profile_limits_of_a_reliability_by_brute_force(bearings):
+    fit, t = bearings.life.fit("gamma"), bearings.revolutions
+    assert fit.interval == "profile"
+    for limit in ends(fit.reliability(40)):
+
+        def fall(shape, limit=limit):
+            return -stats.gamma.logpdf(t, shape, scale=40 / stats.gamma.isf(limit, shape)).sum()
+
+        drop = fit.loglik + optimize.minimize_scalar(fall, bounds=(0.5, 20)).fun
+        assert 2 * drop == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
+
+
+def test_a_profile_that_never_falls_far_enough_is_open(bearings):
+    burr = bearings.life.fit("burr12")
+    assert 2 * (burr.loglik - bearings.life.fit("weibull").loglik) < 3.84
+    assert burr.estimate("d").upper[0] == np.inf
+    assert 17.8 < bearings.life.fit("weibull3").estimate("location").upper[0] <= 17.88
+
+
+def test_one_failure_falls_back_to_the_profile():
+    fit = pd.DataFrame({"t": [100, 300, 300, 300], "e": [1, 0, 0, 0]}).life.fit("weibull", "Surv(t, e)")
+    assert fit.interval == "profile"
+    assert 0 < fit.summary().loc["shape", "lower"] < fit.params["shape"]
+
+
+def test_wald_is_chosen_only_where_it_agrees():
+    t = pd.Series(lf.distribution("weibull", shape=2, scale=5).sample(5000, seed=1))
+    fit = t.life.fit("weibull")
+    assert (fit.interval, t[:500].life.fit("weibull").interval) == ("wald", "conditional")
+    exact = t.life.fit("weibull", interval="conditional").quantile(0.1)
+    assert np.abs(ends(fit.quantile(0.1)) - ends(exact)).max() < 0.02 * np.ptp(ends(exact))
+    sparse = pd.DataFrame({"t": t, "rare": np.arange(5000) < 2})
+    assert sparse.life.fit("weibull", "t ~ rare").interval == "profile"
+
+
+@pytest.mark.parametrize("method", ["mle", "rank_regression"])
+def test_the_pivotal_bootstrap_covers_with_three_failures(method):
+    fits = weibull_groups(20, 3, 400, 5).life.fit(
+        "weibull", "Surv(t, e)", by="g", method=method, interval="bootstrap(999)", level=0.8
+    )
+    table, truth = fits.quantile(0.1), 100 * np.sqrt(-np.log(0.9))
+    assert 0.73 < ((table.lower < truth) & (truth < table.upper)).mean() < 0.87
+
+
+def test_the_bootstrap_agrees_with_exact_limits_and_repeats_itself(bearings, cracks, capacitors):
+    def limits(table, formula, **settings):
+        return ends(table.life.fit("lognormal", formula, **settings).summary())
+
+    exact = limits(bearings, None)
+    np.testing.assert_allclose(limits(bearings, None, interval="bootstrap(19999)"), exact, rtol=0.01)
+    once, again, other = (limits(bearings, None, interval="bootstrap", seed=seed) for seed in (1, 1, 2))
+    assert list(once) == list(again) != list(other)
+    for table, weights in ((cracks, "count"), (capacitors, None)):
+        found, near = (
+            limits(table, table.attrs["formula"], weights=weights, interval=name) for name in ("bootstrap", "profile")
+        )
+        assert (np.abs(found - near).reshape(-1, 2) < 0.25 * np.diff(near.reshape(-1, 2))).all()
+
+
+def test_one_sided_bounds(fans):
+    fit = fans.life.fit("weibull")
+    lower, upper = ends(fit.quantile(0.1, level=0.8))
+    assert ends(fit.quantile(0.1, level=0.9, bound="lower")) == pytest.approx([lower, np.inf])
+    assert ends(fit.quantile(0.1, level=0.9, bound="upper")) == pytest.approx([0, upper])
+    assert fit.reliability(5000, bound="lower").upper[0] == 1
+
+
+@pytest.mark.parametrize("interval", ["auto", "wald", "profile", "bootstrap"])
+def test_what_is_certain_has_no_width(fans, interval):
+    assert list(fans.life.fit("weibull", interval=interval).reliability(0).iloc[0]) == [0, 1, 1, 1]
+
+
+def test_the_highest_density_interval_has_equal_densities_at_its_ends(bearings):
+    few = bearings[:4]
+    law = stats.invgamma(4, scale=few.revolutions.sum())
+    for posterior in ("closed_form", "quadrature"):
+        low, high = ends(few.life.fit("exponential", method="bayes", interval="hpd", posterior=posterior).summary())
+        assert law.cdf(high) - law.cdf(low) == pytest.approx(0.95, abs=1e-6)
+        assert law.pdf(low) == pytest.approx(law.pdf(high), rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "words"),
+    [
+        ("weibull", {"interval": "profil"}, "'profile'"),
+        ("weibull", {"interval": "hpd"}, "needs a posterior"),
+        ("weibull", {"interval": "wald", "method": "bayes"}, "goes with method='mle'"),
+        ("gamma", {"interval": "conditional"}, "log-location-scale"),
+        ("weibull", {"interval": "bootstrap(3)"}, "from 99"),
+        ("weibull", {"level": 95}, "between 0 and 1"),
+    ],
+)
+def test_unsuitable_requests(fans, name, settings, words):
+    with pytest.raises(lf.SpecError, match=words):
+        fans.life.fit(name, **settings)
