@@ -22,7 +22,8 @@ def under(key: str) -> Iterator[None]:
 
 def is_number(value: Any) -> bool:
     """Whether this is a finite real number."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e308
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < 1e308)
 
 
 def whole(value: Any, least: int, most: int, what: str = "It") -> int:

@@ -83,12 +83,20 @@ class ConjugateRisk:
             terms = self._posterior_risk(m, np.logaddexp(0, u)) * np.exp(log_density) * width * np.cosh(tau) * step
             # Far out a risk may overflow, which is harmless only if the integrand has died away before.
             terms = terms[: np.append(np.isfinite(terms), False).argmin()]
-            total = terms.sum()
-            if len(terms) <= np.searchsorted(tau, 0) or abs(terms[-1]) > 1e-6 * step * abs(total):
+            if len(terms) <= np.searchsorted(tau, 0) + 1:
                 return np.inf
-            error = abs(2 * terms[::2].sum() / total - 1) if total else 0.0
-            if error < 1e-6:
+            total, beyond = terms.sum(), 0.0
+            if terms[-1] > 1e-14 * total:  # what lies beyond the last node, if it goes on falling as it does there
+                last = slice(len(terms) - 2, len(terms))
+                density = terms[last] / (width * np.cosh(tau[last]) * step)
+                rate = np.log(density[0] / density[1]) / np.diff(u[last])[0]
+                beyond = density[1] / rate if rate > 0 else np.inf
+            if not beyond <= 0.01 * abs(total):
+                return np.inf
+            error = abs(2 * terms[::2].sum() - total) / (abs(total) or 1.0)
+            if error < 1e-6 or error * abs(total) < beyond:
                 break
+        error = max(error, beyond / (abs(total) or 1.0))
         self.error = max(self.error, float(error))
         return float(total)
 

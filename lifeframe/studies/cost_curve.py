@@ -66,10 +66,11 @@ class Search:
 
     def _knots(self, cost: Callable[[int], float]) -> list[int]:
         """Steps up to where the cost has risen twice running, and n is at least twice the best so far."""
-        knots, costs = [], []
+        knots, costs = [], list[float]()
         for step in self._ladder():
             knots.append(step)
-            costs.append(cost(step))
+            # More data never raise the expected risk, so one that is infinite here is so at every smaller n.
+            costs = [*costs, cost(step)] if cost(step) < np.inf else [np.inf] * len(knots)
             best = int(np.argmin(costs))
             if costs[best] == np.inf and not self.exact and step > _PATIENCE:
                 break
@@ -78,7 +79,8 @@ class Search:
         if min(costs) == np.inf:
             raise NoEstimateError(
                 f"The expected risk is infinite at every n tried, up to {self.units(knots[-1]):,}: under this prior, "
-                f"the expectations that the loss needs do not exist. {INFINITE}"
+                "an expectation that the loss needs does not exist, or has not died away as far out as it can be "
+                f"computed. {INFINITE}"
             )
         return knots
 
@@ -113,6 +115,7 @@ class Search:
         from scipy.interpolate import CubicSpline
 
         blocks = np.array([self._blocks(step) for step in knots])
+        blocks[np.logical_or.accumulate(np.isinf(blocks).any(axis=1)[::-1])[::-1]] = np.inf
         risk = blocks.mean(axis=1, keepdims=True)
         smooth = np.isfinite(risk[:, 0]) & (risk[:, 0] > 0)
         start = len(knots) - int(np.append(smooth[::-1], False).argmin())

@@ -151,10 +151,10 @@ def _written(given: Any) -> str:
     return f"{given.name}({', '.join(arguments)})" if arguments else given.name
 
 
-def read_design(distribution: Any, settings: Mapping[str, Any]) -> tuple[Design, list[Cell]]:
+def read_design(settings: Mapping[str, Any]) -> tuple[Design, list[Cell]]:
     """Check the arguments of `simulate`. An error starts with the key that is at fault."""
     with under("distribution"):
-        family = resolve(Distribution, distribution)
+        family = resolve(Distribution, settings["distribution"])
     truths = _truths(family, settings["truth"])
     with under("n"):
         sizes = [whole(n, 1, MOST_UNITS, "Each") for n in listed(settings["n"], MOST_CELLS)]

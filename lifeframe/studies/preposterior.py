@@ -31,10 +31,13 @@ _MOST_LOST = 0.005  # of the prior's probability
 class SimulatedRisk:
     """Every n has the same parameter draws, and each sample extends the smaller ones: common random numbers."""
 
-    def __init__(self, belief: Belief, loss: Loss, target: Target, replications: int, seed: int) -> None:
+    def __init__(
+        self, belief: Belief, loss: Loss, target: Target, censored: bool, replications: int, seed: int
+    ) -> None:
+        self._censored = censored
         self._belief, self._loss, self._target, self._seed = belief, loss, target, seed
         self._count = -(-replications // BLOCKS) * BLOCKS
-        self._lost = self._error = 0.0
+        self._lost = 0.0
         self.method = f"simulation: {self._count:,} draws from the prior, seed {seed}"
 
     def _law(self, p: Array) -> Law:
@@ -53,13 +56,16 @@ class SimulatedRisk:
         start, further = target.linked(law), target.linked(replace(law, log_scale=law.log_scale + 1))
         return replace(law, log_scale=(wanted - start) / (further - start))
 
-    def _risks(self, law: Law, uniform: Array, failures: int) -> Array:
-        """Each sample's posterior risk: infinite where it does not exist, NaN where there is no posterior."""
-        n = uniform.shape[1]
-        uniform = (
-            np.sort(uniform, axis=1)[:, np.minimum(np.arange(failures + 1), failures - 1)] if failures < n else uniform
-        )
-        time = law.expanded().quantile(np.maximum(uniform, 2.0**-54))
+    def _risks(self, law: Law, uniform: Array, n: int) -> Array:
+        """Each sample's posterior risk: infinite where it does not exist, NaN where it cannot be computed.
+
+        There is a column of `uniform` for each failure.
+        """
+        failures = uniform.shape[1]
+        if self._censored:  # the first failures of n, from the exponential spacings of their cumulative hazards
+            uniform = -np.expm1(np.cumsum(np.log1p(-uniform) / (n - np.arange(failures)), axis=1))
+            uniform = np.hstack([uniform, uniform[:, -1:]]) if failures < n else uniform
+        time = law.expanded().quantile(np.clip(uniform, 2.0**-54, 1 - 2.0**-53))
         failed = np.arange(time.shape[1]) < failures
         sample = Sample.of(time, failed, np.where(failed, 1, n - failures))
         risks = np.full(len(sample), np.nan)
@@ -68,10 +74,15 @@ class SimulatedRisk:
             problem = Problem(self._belief.model, sample[usable], priors, self._loss, seed=self._seed)
             unused: Any = None  # every parameter has its prior, and the loss is named
             estimate = BayesEstimate(problem, Defaults(unused, unused, self._loss, self._loss))
-            risks[usable] = np.where(
-                estimate.ok, np.nan_to_num(estimate.risk(self._target), nan=np.inf, posinf=np.inf), np.nan
-            )
+            found = estimate.risk(self._target)
+            risks[usable] = np.where(estimate.ok & np.isnan(found) & (not self._bounded), np.inf, found)
         return risks
+
+    @cached_property
+    def _bounded(self) -> bool:
+        """Whether the loss is finite over the target's whole range, so that every risk is."""
+        ends = np.array(self._target.link.range)
+        return bool(np.isfinite(ends).all() and np.isfinite(self._loss.value(ends[:, None], ends)).all())
 
     def _tail_index(self, k: int, side: int) -> float:
         """How fast the risk grows as one prior's tail probability p falls: as p to the minus this power."""
@@ -113,24 +124,24 @@ class SimulatedRisk:
         """The mean risk in each block."""
         law, weight = self._draws
         risks = np.empty(self._count)
-        for groups in chunks(self._count // _GROUP, max(n, 128) * _GROUP):
+        for groups in chunks(self._count // _GROUP, max(failures, 128) * _GROUP):
             streams = (np.random.default_rng([self._seed, 1, g]) for g in range(groups.start, groups.stop))
-            uniform = np.vstack([stream.random((n, _GROUP)).T for stream in streams])
+            uniform = np.vstack([stream.random((failures, _GROUP)).T for stream in streams])
             rows = slice(groups.start * _GROUP, groups.stop * _GROUP)
-            risks[rows] = self._risks(law.take(rows), uniform, failures)
+            risks[rows] = self._risks(law.take(rows), uniform, n)
             if np.isinf(risks[rows]).any():
                 return np.full(BLOCKS, np.inf)
         lost = np.isnan(risks)
         self._lost = max(self._lost, weight[lost].sum() / self._count)
         if self._lost > _MOST_LOST:
             raise NoEstimateError(
-                f"At n = {n}, {self._lost:.1%} of the prior gives lifetimes so extreme that no posterior can be "
+                f"At n = {n}, {self._lost:.1%} of the prior gives samples so extreme that their risk cannot be "
                 "computed. Use a prior that holds only plausible values, such as between(lower, upper)."
             )
         return np.asarray(np.where(lost, 0.0, weight * risks).reshape(BLOCKS, -1).mean(axis=1))
 
     def notes(self) -> list[str]:
-        lost = f"Up to {self._lost:.2g} of the prior gives samples with no computable posterior. The risk omits them."
+        lost = f"Up to {self._lost:.2g} of the prior gives samples whose risk cannot be computed. They count as 0."
         return [lost] * bool(self._lost)
 
 

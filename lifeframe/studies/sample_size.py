@@ -53,8 +53,8 @@ class SampleSize:
             self.notes.append(f"The cost is still falling at n = {self.n:,}, the largest tried. Raise max_n.")
         if np.isinf(curve.risk).any():
             self.notes.append(
-                f"At n = {curve.n[np.isinf(curve.risk)].max():,} some simulated samples have no finite posterior risk. "
-                "Where none was met, such samples may only have been too rare to draw."
+                f"At n = {curve.n[np.isinf(curve.risk)].max():,} some simulated samples have no finite posterior risk, "
+                "so the expected risk is infinite up to there. Beyond it, such samples may only be too rare to draw."
             )
         if self.risk_se > 0.1 * self.risk:
             self.notes.append("The risk's standard error is over a tenth of it. Use more replications.")
@@ -164,11 +164,12 @@ def sample_size(
         replications = whole(replications, 200, 10**6)
     with under("seed"):
         seed = check_seed(seed)
-    conjugate = ConjugateRisk.of(belief, criterion, quantity, scheme.name == "type2")
+    task = (belief, criterion, quantity, scheme.name == "type2")
+    conjugate = ConjugateRisk.of(*task)
     default, most = _MAX_N[conjugate is not None]
     with under("max_n"):
         max_n = whole(default if max_n is None else max_n, scheme.options.get("failures", 1), most)
-    search = Search(conjugate or SimulatedRisk(belief, criterion, quantity, replications, seed), scheme, max_n)
+    search = Search(conjugate or SimulatedRisk(*task, replications, seed), scheme, max_n)
     title = f"{quantity.spec} of {family.spec}, under the loss {criterion.spec}"
     result = SampleSize(search, unit_cost, setup_cost, title)
     for note in result.notes:

@@ -1,16 +1,26 @@
 """The result of a simulation study."""
 
+import os
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lifeframe.errors import SpecError
+from lifeframe.errors import SpecError, suggest
+from lifeframe.model.part import spell
 from lifeframe.numerics.arrays import Array, quiet
+from lifeframe.results.output import csv_text, write_text
+from lifeframe.studies import paper
+from lifeframe.studies.checks import listed
 from lifeframe.studies.design import Cell, Design
 from lifeframe.studies.replicate import SPOT_CHECKS
 from lifeframe.studies.tally import FIGURES, PAIRED, Moments, Tally, kind_of, unit_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _AVERAGES = FIGURES[:-1]
 _COUNTS = ("replications", "failed", "no_risk", "no_interval", "fell_back")
@@ -19,8 +29,24 @@ _TAKEN |= {"count", *_AVERAGES, *_COUNTS}
 _NOISE = 2.0  # standard errors within which a paired difference is put down to chance
 
 
+def table_format(path: Any) -> str:
+    """The suffix of a file that a study can be written to."""
+    suffix = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ""
+    if suffix not in (".csv", ".md", ".tex"):
+        raise SpecError(f"Cannot tell a table format from the name {path!s}. End it in .csv, .md or .tex.")
+    return suffix
+
+
+def check_figures(figures: Any) -> list[str]:
+    names = listed(figures, len(paper.WORDS))
+    for name in names:
+        if not isinstance(name, str) or name not in paper.WORDS:
+            raise SpecError(f"There is no figure {name!r}. {suggest(str(name), paper.WORDS)}")
+    return names
+
+
 class Study:
-    """What `simulate` found: `table`, `failures`, `notes` and `ranking()`."""
+    """What `simulate` found: `table`, `failures`, `notes` and `ranking()`. It prints as a paper's tables."""
 
     def __init__(self, design: Design, cells: list[Cell], tallies: list[Tally]) -> None:
         self._design, self._cells, self._tallies = design, cells, tallies
@@ -60,9 +86,13 @@ class Study:
         return values
 
     @cached_property
-    @quiet
     def table(self) -> pd.DataFrame:
         """A row for each cell, method and target. Each `_se` column is a Monte Carlo standard error."""
+        return self._table.copy()  # the user may sort or change this one
+
+    @cached_property
+    @quiet
+    def _table(self) -> pd.DataFrame:
         figures, design, found = self._figures, self._design, {}
         for k, name in enumerate(_AVERAGES):
             found[name] = self._scaled(name, figures.mean[..., k])
@@ -70,7 +100,7 @@ class Study:
         size = dict(zip(FIGURES, np.moveaxis(figures.size.astype(int), -1, 0), strict=True))
         asked = np.array([method.interval is not None for method in design.methods.values()])
         counts = (
-            design.replications,
+            np.array(design.replications),
             design.replications - size["bias"],
             size["fell_back"] - size["risk"],
             (size["bias"] - size["coverage"]) * asked,
@@ -96,7 +126,6 @@ class Study:
         found = pd.DataFrame([row[1:] for row in rows], columns=["method", "target", "reason", "count"])
         return pd.concat([self._keys.iloc[[row[0] for row in rows]].reset_index(drop=True), found], axis=1)
 
-    @quiet
     def ranking(self, by: str = "mse") -> pd.DataFrame:
         """The methods in order of "mse" or "mape", for each cell and target.
 
@@ -105,6 +134,12 @@ class Study:
         """
         if by not in PAIRED:
             raise SpecError(f"Methods are ranked by 'mse' or 'mape', not {by!r}.")
+        table, order = self._ranked(by)
+        return table.iloc[order].reset_index(drop=True)
+
+    @quiet
+    def _ranked(self, by: str) -> tuple[pd.DataFrame, Array]:
+        """The ranking in the rows of `table`, and the order that sorts them."""
         k, count = FIGURES.index(by), len(self._design.methods)
         score, size = self._figures.mean[..., k], self._figures.size[..., k]
         # A method that mostly fails is scored on its easy samples, so it comes after those that mostly do not.
@@ -132,14 +167,14 @@ class Study:
         failed = self._design.replications - self._figures.size[..., 0].astype(int)
         table = self._frame(columns | {"verdict": verdict.astype(object), "failed": failed})
         rows = np.arange(len(table)).reshape(len(score), count, -1).transpose(0, 2, 1)
-        return table.iloc[np.take_along_axis(rows, order, axis=-1).ravel()].reset_index(drop=True)
+        return table, np.take_along_axis(rows, order, axis=-1).ravel()
 
     @cached_property
     def notes(self) -> list[str]:
         """At most one note for each method, on whatever makes its figures need care."""
         notes = []
         for m, label in enumerate(self._design.methods):
-            rows = self.table[self.table["method"] == label]
+            rows = self._table[self._table["method"] == label]
             sentences = [*self._on_counts(label, rows), *self._on_cautions(m)]
             notes += [f"{label}: {' '.join(sentences)}"] * bool(sentences)
         return notes
@@ -170,3 +205,74 @@ class Study:
                 kinds.setdefault(kind_of(line), f"At {cell.label}: {line}")
         head = f"A spot check of {SPOT_CHECKS} samples raised doubts in {len(cautioned)} of {len(self._cells)} cells."
         return [head, *list(kinds.values())[:3]]
+
+    @cached_property
+    def _varying(self) -> list[str]:
+        """The keys that differ between cells, and n."""
+        return [name for name in self._keys.columns if name == "n" or self._keys[name].nunique() > 1]
+
+    def _panels(self, figures: Any = None) -> list[paper.Panel]:
+        table, methods, panels = self._table, list(self._design.methods), []
+        if figures is None:
+            figures = ["mse", *["coverage"] * any(method.interval for method in self._design.methods.values())]
+        shape = (len(self._cells), len(methods), -1)
+        steady = _settings(self._keys.drop(columns=self._varying).iloc[0])
+        for figure in check_figures(figures):
+            best = np.zeros(len(table), dtype=bool)
+            if figure in PAIRED and len(methods) > 1:
+                best = self._ranked(figure)[0]["verdict"].isin(["best", "within noise"]).to_numpy()
+            parts = (table[figure], table[f"{figure}_se"], best, table["failed"] > 0)
+            columns = [np.asarray(part).reshape(shape) for part in parts]
+            for t, target in enumerate(self._design.targets):
+                by_cell = zip(*(column[..., t].tolist() for column in columns), strict=True)
+                rows = [list(map(paper.Entry, *cell)) for cell in by_cell]
+                title = f"{paper.WORDS[figure]} of {target}: {', '.join([self._design.distribution.spec, *steady])}"
+                panels.append(paper.Panel(title, self._keys[self._varying], methods, rows))
+        return panels
+
+    def to_markdown(self, figures: Any = None) -> str:
+        """A table for each figure and target, with a column for each method. By default the figures are "mse" and,
+        if there are intervals, "coverage"."""
+        return paper.as_markdown(self._panels(figures), self._design.replications, self.notes)
+
+    def to_latex(self, figures: Any = None) -> str:
+        """The tables of `to_markdown`, in LaTeX."""
+        return paper.as_latex(self._panels(figures), self._design.replications, self.notes)
+
+    def write(self, path: str | os.PathLike[str], figures: Any = None) -> None:
+        """Write `table` to a .csv file, or the tables of `to_markdown` to a .md or .tex file."""
+        if (suffix := table_format(path)) == ".csv":
+            write_text(path, csv_text(self._table))
+        else:
+            write_text(path, self.to_markdown(figures) if suffix == ".md" else self.to_latex(figures))
+
+    def plot(self, figure: str = "mse", *, where: Mapping[str, Any] | None = None, ax: "Axes | None" = None) -> "Axes":
+        """A figure against n, in a panel for each truth, censoring and target. Returns the first panel's Axes.
+
+        `where` keeps only some rows of the table, such as {"target": "scale", "shape": [1, 2]}.
+        """
+        from lifeframe.studies.plots import plot_study
+
+        (figure,), table = check_figures([figure]), self._table
+        keys = [*self._keys.columns, "method", "target"]
+        if not isinstance(where, Mapping | None):
+            raise SpecError(f"where= takes values by column, such as {{'target': 'scale'}}; got {where!r}.")
+        for name, values in (where or {}).items():
+            if name not in keys:
+                raise SpecError(f"where= cannot choose by {name!r}. {suggest(str(name), keys)}")
+            if not (kept := table[name].isin(listed(values, 10_000))).any():
+                raise SpecError(f"No row has {name} = {values!r}. {suggest('', map(str, table[name].unique()))}")
+            table = table[kept]
+        apart = [name for name in self._varying if name != "n"]
+        panels = [
+            (str(rows["target"].iloc[0]), ", ".join(_settings(rows[apart].iloc[0])), rows)
+            for _, rows in table.groupby([*apart, "target"], sort=False)
+        ]
+        return plot_study(panels, figure, paper.WORDS[figure], ax)
+
+    def __repr__(self) -> str:
+        return paper.as_text(self._panels(), self._design.replications, self.notes)
+
+
+def _settings(keys: "pd.Series[Any]") -> list[str]:
+    return [value if isinstance(value, str) else f"{name} = {spell(value)}" for name, value in keys.items()]

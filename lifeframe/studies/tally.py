@@ -1,7 +1,6 @@
 """Running totals of replications, which take the same memory however many there are."""
 
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -71,22 +70,21 @@ def count_reason(counts: dict[str, int], reason: str, count: int) -> None:
     counts[reason] = counts.get(reason, 0) + count
 
 
-@dataclass
-class Tally:
+class Tally(NamedTuple):
     """All that is kept of some replications of one cell."""
 
     figures: Moments  # (target, method, figure)
     pairs: Moments  # (target, figure, pair): the earlier method's figure less the later one's
     censored: float  # units, over all replications
     reasons: list[list[dict[str, int]]]  # (target, method)
-    cautions: list[list[str]]  # for each method
+    cautions: list[list[str]]  # for each method, from the first chunk
 
-    def add(self, later: "Tally") -> None:
-        """Rounding depends on the order, so chunks must be added in theirs."""
-        self.figures, self.pairs = self.figures.merged(later.figures), self.pairs.merged(later.pairs)
-        self.censored += later.censored
-        for mine, theirs in zip(self.reasons, later.reasons, strict=True):
+    def merged(self, later: "Tally") -> "Tally":
+        """Rounding depends on the order, so chunks must be merged in theirs."""
+        reasons = [[dict(counts) for counts in row] for row in self.reasons]
+        for mine, theirs in zip(reasons, later.reasons, strict=True):
             for counts, more in zip(mine, theirs, strict=True):
                 for reason, count in more.items():
                     count_reason(counts, reason, count)
-        self.cautions = [old or new for old, new in zip(self.cautions, later.cautions, strict=True)]
+        figures, pairs = self.figures.merged(later.figures), self.pairs.merged(later.pairs)
+        return Tally(figures, pairs, self.censored + later.censored, reasons, self.cautions)
