@@ -17,7 +17,7 @@ _RECORDS = ("dataset", "reproduction")  # their constructors' arguments are cont
 
 def checked(provider: Any, kind: str) -> type[Part] | Part:
     """The class or instance itself, if it can be offered as a part of this kind."""
-    cls = provider if isinstance(provider, type) else type(provider)
+    cls: Any = provider if isinstance(provider, type) else type(provider)
     if not issubclass(cls, Part) or getattr(cls, "kind", None) != kind:
         raise PluginError(f"{provider!r} is not a lifeframe {kind}.")
     if not is_name(name := getattr(provider, "name", None)):
@@ -25,7 +25,8 @@ def checked(provider: Any, kind: str) -> type[Part] | Part:
             f"{cls.__name__} needs a `name` of letters, digits and underscores that is no keyword, not {name!r}."
         )
     if inspect.isabstract(cls):
-        raise PluginError(f"The {kind} {name!r} must define {' and '.join(sorted(cls.__abstractmethods__))}.")
+        lacking = sorted(vars(cls)["__abstractmethods__"])
+        raise PluginError(f"The {kind} {name!r} must define {' and '.join(lacking)}.")
     if isinstance(provider, Part) and kind not in _RECORDS and provider.options:
         raise PluginError(f"The {kind} {name!r} has options, so provide its class {cls.__name__}, not an instance.")
     if issubclass(cls, Distribution):

@@ -7,11 +7,11 @@ import sys
 import types
 import typing
 from collections.abc import Callable
-from functools import cache
 from typing import Any, Literal, Union
 
 from lifeframe.errors import SpecError
 from lifeframe.model.part import Part, signature
+from lifeframe.model.prior import Prior
 from lifeframe.registry.spec import Spec
 
 Resolver = Callable[[str, Any], Part]
@@ -35,8 +35,7 @@ def read_option(cls: type[Part], name: str, value: Any, what: str, resolve: Reso
     return found
 
 
-@cache
-def option_hints(cls: type[Part], name: str) -> tuple[Any, ...]:
+def option_hints(cls: type, name: str) -> tuple[Any, ...]:
     """The types that an option may have, parts first; none if it may be anything."""
     declared = signature(cls).parameters[name]
     hints = _alternatives(_annotation(cls, declared.annotation)) if declared.annotation is not declared.empty else ()
@@ -46,7 +45,7 @@ def option_hints(cls: type[Part], name: str) -> tuple[Any, ...]:
             hints = (type(default),)
         elif isinstance(default, bool | str):
             hints = (bool if isinstance(default, bool) else str,)
-        elif isinstance(default, numbers.Real) or (cls.kind == "prior" and default is declared.empty):
+        elif isinstance(default, numbers.Real) or (issubclass(cls, Prior) and default is declared.empty):
             hints = (float,)  # a default of 1 does not say that 0.5 is wrong
     return hints if not any(map(_is_part, hints)) else tuple(sorted(hints, key=lambda hint: not _is_part(hint)))
 

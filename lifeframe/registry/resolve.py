@@ -3,7 +3,7 @@
 import re
 import weakref
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from lifeframe.errors import PluginError, SpecError, suggest
 from lifeframe.model.distribution import Distribution
@@ -22,13 +22,14 @@ _SOUND: weakref.WeakSet[type] = weakref.WeakSet()  # families whose units have b
 
 def resolve(contract: type[_Part], given: Any) -> _Part:
     """The part of this contract that a spec names. A part, or its class, passes through after the same checks."""
-    part = _resolve(contract.kind, given)
+    part = resolve_kind(contract.kind, given)
     if not isinstance(part, contract):
         raise SpecError(f"{part.spec} is not a {contract.__name__}.")
     return part
 
 
-def _resolve(kind: str, given: Any, default: bool = False) -> Part:
+def resolve_kind(kind: str, given: Any, default: bool = False) -> Part:
+    """The same for a kind of part, by its name."""
     default = default or isinstance(given, Default)
     if isinstance(given, str):
         given = parse(given)
@@ -67,7 +68,7 @@ def _qualified(part: Part) -> Part:
 
 def usage(provider: type[Part] | Part) -> str:
     """How a part is written, with its options and their defaults."""
-    options = signature(provider).parameters.values() if isinstance(provider, type) else ()
+    options = signature(cast(type, provider)).parameters.values() if isinstance(provider, type) else ()
     written = [
         p.name if p.default is p.empty else f"{p.name}={getattr(p.default, 'spec', None) or repr(p.default)}"
         for p in options
@@ -75,12 +76,17 @@ def usage(provider: type[Part] | Part) -> str:
     return f"{provider.name}({', '.join(written)})" if written else provider.name
 
 
+def construct(provider: type[Part] | Part, text: str) -> Part:
+    """The part with the options in a spec, whether or not it is registered. The spec's name is not looked up."""
+    return resolve_kind(provider.kind, _construct(provider, parse(text), default=True))
+
+
 def _construct(provider: type[Part] | Part, spec: Spec, default: bool) -> Part:
     if isinstance(provider, Part):
         if spec.values or spec.keywords:
             raise SpecError(f"The {provider.kind} {provider.name} takes no options.")
         return provider
-    declared = signature(provider)
+    declared = signature(cast(type, provider))
     if not declared.parameters and not spec.values and not spec.keywords:
         return provider()
     if any(p.kind not in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in declared.parameters.values()):
@@ -95,7 +101,7 @@ def _construct(provider: type[Part] | Part, spec: Spec, default: bool) -> Part:
         bound = declared.bind(*spec.values, **dict(spec.keywords))
     except TypeError as error:
         raise SpecError(f"Cannot make {what}: {error}.") from None
-    nested = partial(_resolve, default=default)
+    nested = partial(resolve_kind, default=default)
     return provider(
         **{name: read_option(provider, name, value, what, nested) for name, value in bound.arguments.items()}
     )

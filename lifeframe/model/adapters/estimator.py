@@ -148,7 +148,7 @@ def as_estimator(  # type: ignore[misc]
         if "sample" not in asked and (regression or not kinds <= plain):
             raise PluginError("To use covariates or these kinds of row, the function needs an argument named `sample`.")
         settings = {"distributions": as_tuple(distributions), "handles": kinds, "regression": regression}
-        settings |= {"_asked": asked, "_batch": batch, **declared(name, examples, exceptions)}  # type: ignore[dict-item]
+        settings |= {"_asked": asked, "_batch": batch, **declared(name, examples, exceptions)}
         return from_function(FunctionEstimator, function, asked, settings)
 
     return decorate if function is None else decorate(function)

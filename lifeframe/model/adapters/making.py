@@ -7,7 +7,7 @@ import uuid
 import weakref
 from abc import ABCMeta
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from lifeframe.errors import PluginError
 from lifeframe.model.part import Part
@@ -42,7 +42,7 @@ def make(
         "_recipe": (base, title, module, options, attributes, token),
     }
     made = _KNOWN[token] = _Made(title.rpartition(".")[2], (base,), namespace)
-    return made
+    return cast(type[_Part], made)
 
 
 def _constructor(options: Sequence[inspect.Parameter]) -> Callable[..., None]:

@@ -10,7 +10,7 @@ import numpy as np
 from lifeframe.errors import SpecError
 from lifeframe.model.adapters.making import declared, make
 from lifeframe.model.distribution import Distribution, Parameter
-from lifeframe.numerics.arrays import Values, quiet
+from lifeframe.numerics.arrays import Values
 
 Domain = Literal["positive", "real", "probability"]
 _PROBES: dict[Domain, tuple[float, ...]] = {
@@ -22,7 +22,7 @@ _PROBES: dict[Domain, tuple[float, ...]] = {
 
 class ScipyFamily(Distribution):
     _source: Any
-    _has_quantile: bool
+    _native: frozenset[str]
 
     def _call(self, method: str, x: Values, parameters: Mapping[str, Values]) -> Values:
         # Searches go far into the tails, where SciPy's special functions warn of what the caller already expects.
@@ -34,13 +34,19 @@ class ScipyFamily(Distribution):
         return self._call("logpdf", t, parameters)
 
     def log_survival(self, t: Values, /, **parameters: Any) -> Values:
-        return self._call("logsf", t, parameters)
+        return self._log_tail("sf", "cdf", t, parameters)
 
     def unit_log_cdf(self, y: Values, /, **shapes: Any) -> Values:
-        return self._call("logcdf", np.exp(y), shapes)
+        return self._log_tail("cdf", "sf", np.exp(y), shapes)
+
+    def _log_tail(self, tail: str, other: str, t: Values, parameters: Mapping[str, Values]) -> Values:
+        if f"log{tail}" in self._native:
+            return self._call(f"log{tail}", t, parameters)
+        share = self._call(tail, t, parameters)
+        return np.where(share < 0.5, np.log(share), np.log1p(-self._call(other, t, parameters)))
 
     def unit_log_quantile(self, p: Values, /, **shapes: Any) -> Values:
-        if self._has_quantile:  # without one, SciPy solves for each value in turn
+        if "ppf" in self._native:
             try:
                 return np.asarray(np.log(self._call("ppf", p, shapes)))
             except (OverflowError, RuntimeError, ValueError):
@@ -71,22 +77,28 @@ def from_scipy(
             f"as in from_scipy(stats.invgauss); got a {type(source).__name__}."
         )
     shapes = (source.shapes or "").replace(",", " ").split()
-    parameters = (*_shapes(source, shapes, domains or {}), Parameter("scale", unit=1))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        parameters = (*_shapes(source, shapes, domains or {}), Parameter("scale", unit=1))
     call = f"scipy.stats.{source.name}({', '.join([*shapes, 'loc=0', 'scale=scale'])})"
     attributes = declared(name or source.name, (), exceptions) | {
         "__doc__": description or f"SciPy's {source.name} distribution, starting at time 0.",
         "parameters": parameters,
         "parametrisation": f"T ~ {call}",
         "_source": source,
-        "_has_quantile": getattr(type(source), "_ppf", None) is not getattr(stats.rv_continuous, "_ppf", None),
+        # SciPy's general versions of these solve an equation for each value in turn, which is far too slow.
+        "_native": frozenset(
+            method
+            for method in ("ppf", "logsf", "logcdf")
+            if getattr(type(source), f"_{method}", None) is not getattr(stats.rv_continuous, f"_{method}", None)
+        ),
     }
     frame = sys._getframe()  # like a class statement, it belongs to the module that asked for it
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "lifeframe":
         frame = frame.f_back
-    return make(ScipyFamily, attributes["name"], frame.f_globals.get("__name__", "__main__"), (), attributes)
+    return make(ScipyFamily, name or source.name, frame.f_globals.get("__name__", "__main__"), (), attributes)
 
 
-@quiet
 def _shapes(source: Any, names: Sequence[str], domains: Mapping[str, Domain]) -> list[Parameter]:
     """Each shape with its domain. SciPy does not publish those, but its support is NaN outside them."""
     for name, domain in domains.items():
