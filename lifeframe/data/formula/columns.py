@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifeframe.data.formula.syntax import quote
 from lifeframe.data.formula.values import Value, from_column, listing
 from lifeframe.errors import DataError, FormulaError, LifeframeError, suggest
 from lifeframe.numerics.arrays import Array
@@ -19,6 +20,15 @@ def fold(name: str) -> str:
 
 def _name(key: object) -> str:
     return ".".join(str(part) for part in key if part != "") if isinstance(key, tuple) else str(key)
+
+
+def _mark(source: object, name: str | None = None) -> str | None:
+    """What the reader said of a column that it had to leave as text. A series answers for itself by default."""
+    marks = source.attrs.get("unreadable") if isinstance(source, pd.DataFrame | pd.Series) else None
+    if not isinstance(marks, Mapping):
+        return None
+    mark = marks.get(str(getattr(source, "name", "")) if name is None else name)
+    return mark if isinstance(mark, str) else None
 
 
 class Columns:
@@ -46,7 +56,11 @@ class Columns:
             if isinstance(newdata, Mapping | pd.Series):
                 entries = dict(newdata.items())
                 single = all(np.ndim(entry) == 0 for entry in entries.values())
+                # A column taken from a table keeps the reader's marks, under the name that it had there.
+                marks = {key: _mark(newdata, str(key)) or _mark(entry) for key, entry in entries.items()}
                 newdata = pd.DataFrame(entries, index=[0] if single else None)
+                if any(marks.values()):
+                    newdata.attrs["unreadable"] = marks
         except (ValueError, TypeError) as error:
             raise DataError(f"newdata is not a table ({error}). Give each column one value, or equally many.") from None
         if not isinstance(newdata, pd.DataFrame):
@@ -99,11 +113,21 @@ class Columns:
         found = self._data[key] if type(key) is str else None  # a third of the time that iloc takes
         return found if isinstance(found, pd.Series) else self._data.iloc[:, place]
 
-    def value(self, name: str) -> Value:
-        """What a column holds."""
+    def value(self, name: str, *, as_levels: bool = False) -> Value:
+        """What a column holds. One that the reader could not read is refused, unless it is wanted `as_levels`."""
         if name not in self._values:
             self._values[name] = from_column(self.raw(name), name)
-        return self._values[name]
+        value = self._values[name]
+        if value.kind == "text" and not as_levels and (mark := self.unreadable(name)):
+            raise DataError(
+                f"{mark} The column is still text: read the file again once it is mended, convert the column with "
+                f"pandas, or write factor({quote(name)}) if it holds labels."
+            )
+        return value
+
+    def unreadable(self, name: str) -> str | None:
+        """The reader's message about a column of numbers or dates that it left as text, converted since or not."""
+        return _mark(self._data, name)
 
     def rows(self, places: Array) -> str:
         """Name rows by their labels: "row 7", "rows 7, 9", "the row on line 8"."""

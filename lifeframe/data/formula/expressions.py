@@ -86,7 +86,7 @@ def observe(scope: Scope, node: Node) -> tuple[Value, Array]:
         undefined = missing.copy()
         for name in map(scope.columns.match, node.names):
             if name in scope.columns.copies:
-                undefined &= ~scope.columns.value(name).missing
+                undefined &= ~scope.columns.value(name, as_levels=True).missing
         scope.columns.refuse(undefined, f"{node.text} is undefined", "Correct the data, or change the expression.")
     return value, missing
 

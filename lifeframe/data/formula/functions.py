@@ -211,7 +211,10 @@ def _poly(call: Call) -> Value:
 
 
 def _factor(call: Call) -> Value:
-    value = call.scope.factor(call.value(), call.arguments["x"])
+    source, columns = call.arguments["x"], call.scope.columns
+    name = columns.match(source.value) if source.kind == "name" else None
+    labels = columns.value(name, as_levels=True) if name and columns.unreadable(name) else call.value()
+    value = call.scope.factor(labels, source)
     ordered = call.option("ordered", value.ordered or call.node.calls("ordered", "as.ordered"))
     levels, names = call.labels("levels"), call.labels("labels")
     if levels is not None:

@@ -111,6 +111,10 @@ def guess_formula(columns: Columns, taken: Collection[str], weighted: bool) -> t
         return f"{quote(next(iter(free)))} ~ 1", []
     roles = _Roles({name: _glimpse(columns, place) for name, place in free.items()}, weighted)
     formula = f"{roles.left_side()} ~ 1"
+    for name in free:
+        # It may be the very column that was meant, so no other is chosen in its place.
+        if (mark := columns.unreadable(name)) and from_column(copy_of(columns.series(free[name])), name).kind == "text":
+            raise DataError(f"{mark} No formula is chosen while that column is text. Mend it, or give a formula.")
     if doubt := roles.doubt():
         weights = f", with weights={roles.counts[0]!r} if that column counts units" if roles.counts else ""
         raise FormulaError(f'{doubt}, so a formula is needed, such as "{formula}"{weights}.')
