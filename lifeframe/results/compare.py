@@ -1,6 +1,7 @@
 """Several distributions fitted to one table, and ranked."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifeframe.data.frame import Frame, build_frame
-from lifeframe.errors import LifeframeError, NoEstimateError, SpecError, suggest, warn
+from lifeframe.errors import LifeframeError, NoEstimateError, PluginError, SpecError, suggest, warn
 from lifeframe.model.distribution import Distribution
 from lifeframe.model.estimator import Estimator
 from lifeframe.model.model import Model
@@ -16,6 +17,7 @@ from lifeframe.model.part import signature
 from lifeframe.numerics.arrays import quiet
 from lifeframe.registry.discovery import blaming, registry
 from lifeframe.registry.resolve import resolve
+from lifeframe.registry.spec import Default
 from lifeframe.results.call import Call
 from lifeframe.results.fit import Fit
 from lifeframe.results.fitting import Table
@@ -76,7 +78,9 @@ def compared_fits(
     if fixed is not None and not isinstance(fixed, Mapping):
         raise SpecError(f"fixed= takes values by name, such as {{'shape': 2}}; got {fixed!r}.")
     fixed, named = fixed or {}, distributions is not None
-    families, reasons = (_named(distributions), {}) if named else _installed(fixed)
+    families, reasons = _resolved(_listed(distributions) if named else _installed(fixed))
+    if not families and not reasons:
+        raise SpecError("No distribution is installed. See `lifeframe plugins`.")
     frame = build_frame(data, formula, weights=weights)
     calls = _calls(frame, families, fixed)
     fits, rows = {}, []
@@ -111,44 +115,47 @@ def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, LifeframeError) else f"It raised {type(error).__name__}: {error}"
 
 
-def _named(distributions: Any) -> dict[str, Distribution]:
+def _listed(distributions: Any) -> list[Any]:
     several = isinstance(distributions, Iterable) and not isinstance(distributions, str | Mapping)
-    families = [resolve(Distribution, each) for each in (distributions if several else [distributions])]
-    if not families:
-        raise SpecError("The list of distributions is empty. Name some, or leave it out to compare all.")
-    found: dict[str, Distribution] = {}
-    for family in families:
-        if type(found.setdefault(family.spec, family)) is not type(family):
-            raise SpecError(f"Two different distributions are named {family.spec!r}. Rename one.")
-    return found
+    if listed := list(distributions) if several else [distributions]:
+        return listed
+    raise SpecError("The list of distributions is empty. Name some, or leave it out to compare all.")
 
 
-def _installed(fixed: Mapping[str, float]) -> tuple[dict[str, Distribution], dict[str, str]]:
-    """Every distribution that can be fitted as it stands, and the reasons of those that cannot even be made."""
-    families, reasons = {}, {}
+def _installed(fixed: Mapping[str, float]) -> list[str]:
+    """Every distribution that needs no option, and no parameter given beyond those `fixed`."""
+    names = []
     for entry in registry().entries(Distribution.kind):
-        options = signature(entry.provider).parameters.values() if isinstance(entry.provider, type) else ()
-        if any(option.default is option.empty for option in options):
-            continue
-        name = entry.name if len(registry().matches(entry.kind, entry.name)) == 1 else entry.qualified
+        provider: Any = entry.provider
+        options = signature(provider).parameters.values() if isinstance(provider, type) else ()
+        if all(option.default is not option.empty for option in options) and set(provider.given) <= set(fixed):
+            names.append(entry.name if len(registry().matches(entry.kind, entry.name)) == 1 else entry.qualified)
+    return names
+
+
+def _resolved(specs: list[Any]) -> tuple[dict[str, Distribution], dict[str, str]]:
+    """The distributions by name, and the reasons of those whose plugins fail even to make them."""
+    families: dict[str, Distribution] = {}
+    reasons = {}
+    for spec in specs:
         try:
-            family = blaming(resolve)(Distribution, name)
-            if set(family.given) <= set(fixed) and any(p.name not in fixed for p in family.parameters):
-                families[name] = family
-        except (LifeframeError, AttributeError) as error:
-            reasons[name] = _reason(error)
-    if not families:
-        raise SpecError("No installed distribution has a parameter to estimate. See `lifeframe plugins`.")
+            family = blaming(resolve)(Distribution, spec)
+        except PluginError as error:
+            reasons[str(getattr(spec, "name", spec))] = str(error)
+            continue
+        if type(families.setdefault(family.spec, family)) is not type(family):
+            raise SpecError(f"Two different distributions are named {family.spec!r}. Rename one.")
     return families, reasons
 
 
 def _calls(frame: Frame, families: dict[str, Distribution], fixed: Mapping[str, float]) -> dict[str, Call]:
     """Each distribution's settings. A fixed value that fits none, or is out of range, is the caller's mistake."""
-    method, calls, known = resolve(Estimator, "mle"), {}, set()
+    method, calls, known = resolve(Estimator, Default("mle")), {}, set()
     for name, family in families.items():
-        own = {p.name for p in family.parameters if not (frame.terms and p is family.time_scale)}
+        own = {p.name for p in family.parameters if not (frame.terms and p == family.time_scale)}
         known |= own | set(frame.terms)
-        Model(family, {key: value for key, value in fixed.items() if key in own})
+        with suppress(PluginError):  # the fit will meet it again, and give it as a reason
+            blaming(Model)(family, {key: value for key, value in fixed.items() if key in own})
         values = {key: value for key, value in fixed.items() if key in own or key in frame.terms}
         calls[name] = Call(family, method, fixed=values or None)
     for key in fixed:

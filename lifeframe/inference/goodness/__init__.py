@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lifeframe.inference.goodness.contract import TESTS, Undefined
-from lifeframe.inference.goodness.inspected import Inspected
+from lifeframe.inference.goodness.contract import TESTS, Scheme, Undefined
+from lifeframe.inference.goodness.inspected import Inspected, LookedAtOnce
 from lifeframe.inference.goodness.timed import Timed
 from lifeframe.model.estimator import Estimate, Estimator
 from lifeframe.model.sample import Sample
 from lifeframe.numerics.arrays import Array, chunks, quiet
 
-_SETTLED = 40  # simulated statistics beyond the observed one, after which costly refits stop
+_SETTLED = 40  # simulated statistics beyond the observed one, after which Bayesian refits stop
+_COSTLY_SETTLED, _COSTLY_SHARE = 10, 5  # for a posterior in over two parameters, which takes 100 times as long
 
 
 @dataclass
@@ -32,15 +33,8 @@ def run_tests(
 ) -> tuple[dict[str, Verdict], list[str]]:
     """Every test of one sample's estimate, by name, and warnings about them."""
     problem, generator = estimate.problem, np.random.default_rng([seed, 2])
-    sample = problem.sample[:, np.flatnonzero(problem.sample.weight[0])]
     try:
-        if (sample.weight != np.floor(sample.weight)).any() or sample.size[0] > 2**53:
-            raise Undefined("The weights are not counts of whole units, so no sample like this one can be simulated.")
-        scheme = (
-            Inspected(problem.model, sample, estimate.law)
-            if sample.kinds & {"left", "interval"}
-            else Timed(problem.model, sample, estimate.law, generator)
-        )
+        scheme = _scheme(estimate, generator)
     except Undefined as why:
         return {name: Verdict(notes=[str(why)]) for name in TESTS}, [f"No goodness-of-fit test applies. {why}"]
 
@@ -48,14 +42,17 @@ def run_tests(
     # Equal statistics count against rejection, and rounding must not part them.
     bar = observed * (1 - 1e-7)
     simulated = np.empty((0, len(TESTS)))
-    for part in chunks(replications, scheme.cost, min(2**18, 50 * scheme.cost) if estimator.bayesian else 2**18):
+    settled = _SETTLED if estimator.bayesian else replications + 1
+    if estimator.bayesian and len(problem.model.free) > 2:
+        settled, replications = _COSTLY_SETTLED, max(replications // _COSTLY_SHARE, min(replications, 19))
+    for part in chunks(replications, scheme.cost, min(2**18, 2 * settled * scheme.cost)):
         drawn = scheme.draw(part.stop - part.start, generator)
         refit = estimator.fit(problem.on(_packed(drawn), near=estimate.law))
-        statistics = np.where(refit.ok[:, None], scheme.statistics(drawn, refit.law), np.nan)
+        statistics = np.where(_usable(refit)[:, None], scheme.statistics(drawn, refit.law), np.nan)
         simulated = np.vstack([simulated, statistics])
-        if estimator.bayesian and ((simulated >= bar).sum(axis=0) >= _SETTLED)[~np.isnan(observed)].all():
+        if ((simulated >= bar).sum(axis=0) >= settled)[~np.isnan(observed)].all():
             break
-    verdicts = [_verdict(*each, estimator.bayesian) for each in zip(observed, bar, simulated.T, strict=True)]
+    verdicts = [_verdict(*each, settled) for each in zip(observed, bar, simulated.T, strict=True)]
 
     cautions = list(scheme.cautions)
     worst = max(verdicts, key=lambda verdict: verdict.failed)
@@ -67,6 +64,23 @@ def run_tests(
     return dict(zip(TESTS, verdicts, strict=True)), cautions
 
 
+def _scheme(estimate: Estimate, generator: np.random.Generator) -> Scheme:
+    model, sample = estimate.problem.model, estimate.problem.sample
+    sample = sample[:, np.flatnonzero(sample.weight[0])]
+    if not _usable(estimate)[0]:
+        raise Undefined("A parameter has no finite estimate, so there is no distribution to test.")
+    if (sample.weight != np.floor(sample.weight)).any() or sample.size[0] > 2**53:
+        raise Undefined("The weights are not counts of whole units, so no sample like this one can be simulated.")
+    if "exact" in sample.kinds or sample.kinds <= {"right", "truncated"}:
+        return Timed(model, sample, estimate.law, generator)
+    return (LookedAtOnce if sample.kinds <= {"left", "right"} else Inspected)(model, sample, estimate.law)
+
+
+def _usable(estimate: Estimate) -> Array:
+    law = estimate.law
+    return np.asarray(estimate.ok & np.isfinite(sum(law.linked(name) for name in estimate.problem.model.free)))
+
+
 def _packed(sample: Sample) -> Sample:
     """The batch without most of its empty rows."""
     counted = sample.weight > 0
@@ -76,21 +90,23 @@ def _packed(sample: Sample) -> Sample:
     return sample[np.arange(len(sample))[:, None], np.argsort(~counted, axis=1, kind="stable")[:, :width]]
 
 
-def _verdict(observed: float, bar: float, simulated: Array, sequential: bool) -> Verdict:
-    """The p-value counts the sample in hand among the simulated ones. A `sequential` test ends at a set number of
-    larger statistics, which gives a valid p-value too (Besag and Clifford 1991)."""
+def _verdict(observed: float, bar: float, simulated: Array, settled: int) -> Verdict:
+    """The p-value counts the sample in hand among the simulated ones. A test that ends once `settled` statistics are
+    as large gives a valid p-value too (Besag and Clifford 1991)."""
     if np.isnan(observed):
         return Verdict()
     if np.isinf(observed) and np.isinf(simulated).sum() > np.isfinite(simulated).sum():
         return Verdict(notes=["It is infinite whatever the data, as this method puts a failure at the very edge."])
     beyond = np.flatnonzero(simulated >= bar)
-    stopped = sequential and len(beyond) >= _SETTLED
+    stopped = len(beyond) >= settled
     if stopped:
-        simulated = simulated[: beyond[_SETTLED - 1] + 1]
+        simulated = simulated[: beyond[settled - 1] + 1]
     failed = int(np.isnan(simulated).sum())
     used = len(simulated) - failed
     if used < failed:
         return Verdict(observed, replications=used, failed=failed, notes=["Most simulated samples have no estimate."])
-    p = _SETTLED / used if stopped else (len(beyond) + 1) / (used + 1)
+    p = settled / used if stopped else (len(beyond) + 1) / (used + 1)
     notes = [] if len(beyond) else ["The p-value is the least that so many replications can give."]
+    if stopped:
+        notes = [f"The refits stopped once {settled} statistics were as large."]
     return Verdict(observed, p, float(np.sqrt(max(p * (1 - p), 1 / (used + 1)) / (used + 1))), used, failed, notes)

@@ -37,8 +37,14 @@ def exposure(sample: Sample, law: Law) -> Array:
     return np.where(sample.weight > 0, np.clip(hazard, 0.0, 1e100), 0.0)
 
 
-def ordered(sample: Sample, law: Law) -> Ordered:
-    hazard, failed = exposure(sample, law), sample.upper < np.inf
+def ordered(sample: Sample, law: Law, *, backward: bool = False) -> Ordered:
+    """With time run `backward`, left-censored units are suspensions and h is minus the log of the cdf."""
+    failed = sample.lower == sample.upper
+    if backward:
+        log_cdf = law.expanded().at(sample.covariates, sample.offset).log_cdf(sample.upper)
+        hazard = np.where(sample.weight > 0, np.clip(-log_cdf, 0.0, 1e100), 0.0)
+    else:
+        hazard = exposure(sample, law)
     order = np.argsort(np.where(failed, hazard, np.nextafter(hazard, np.inf)), axis=1)  # at a tie, failures go first
     hazard, failed, weight = (np.take_along_axis(part, order, axis=1) for part in (hazard, failed, sample.weight))
     return Ordered(hazard, weight * failed, weight * ~failed, np.cumsum(weight[:, ::-1], axis=1)[:, ::-1])

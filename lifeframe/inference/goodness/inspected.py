@@ -1,4 +1,4 @@
-"""Tests for failures counted at inspections, on one schedule for all units."""
+"""Tests for failures found at inspections: on one schedule for all units, or at a single look at each."""
 
 from dataclasses import replace
 
@@ -20,10 +20,6 @@ class Inspected(Scheme):
     with the axes (condition, period). A condition is a distinct set of covariates and entry."""
 
     def __init__(self, model: Model, sample: Sample, law: Law) -> None:
-        if "exact" in sample.kinds:
-            raise Undefined(
-                "Exact and bracketed failures are mixed, so how a new unit would have been observed is unknown."
-            )
         weight, failed = sample.weight[0], sample.upper[0] < np.inf
         entry = np.zeros(sample.width) if sample.entry is None else sample.entry[0]
         times = np.stack([entry, sample.lower[0], np.where(failed, sample.upper[0], sample.lower[0])])
@@ -35,7 +31,7 @@ class Inspected(Scheme):
                 "The units were not inspected on one schedule: a bracket holds another unit's inspection. The "
                 "inspections that a new unit would have had are unknown."
             )
-        conditions, condition = _conditions(sample)
+        conditions, condition = _conditions(sample, sample.entry)
         ends = _schedule(known, np.unique(first[failed]), ended=bool((last[~failed] == len(known) - 1).any()))
         self._shape = (conditions.width, len(ends) - 1)
         self.cost = 2 * conditions.width * (len(ends) - 1)
@@ -83,7 +79,8 @@ class Inspected(Scheme):
     def _chances(self, law: Law) -> Array:
         """The probability of failing in a period, for a unit that begins it: (sample, condition, period)."""
         own = law.expanded().at(self._conditions.covariates, self._conditions.offset).expanded()
-        return np.nan_to_num(-np.expm1(np.diff(own.log_survival(self._ends[None, None]))), nan=1.0).clip(0.0, 1.0)
+        chance = -np.expm1(np.diff(own.log_survival(self._ends[None, None])))
+        return np.asarray(np.nan_to_num(chance, nan=1.0).clip(0.0, 1.0))  # NaN where none can survive so long
 
     def draw(self, count: int, generator: np.random.Generator) -> Sample:
         failures, withdrawn = np.zeros((2, count, *self._shape), dtype=np.int64)
@@ -124,9 +121,54 @@ class Inspected(Scheme):
         return np.stack([np.abs(gap).max(axis=1), sample.size * np.nansum(terms, axis=1), pearson], axis=1)
 
 
-def _conditions(sample: Sample) -> tuple[Sample, Array]:
-    """One row for each distinct set of covariates, offset and entry, and which of those each row has."""
-    parts = [part[0] for part in (sample.covariates, sample.offset, sample.entry) if part is not None]
+class LookedAtOnce(Scheme):
+    """Current status data. A sample's rows are the units found failed under each condition, a distinct time and set of
+    covariates, then those found working. The chi-squared cells are runs of conditions with like chances of failure."""
+
+    def __init__(self, model: Model, sample: Sample, law: Law) -> None:
+        failed = sample.upper < np.inf
+        time = np.where(failed, sample.upper, sample.lower)
+        self._conditions, condition = _conditions(replace(sample, lower=time), time)
+        count = self._conditions.width
+        if count > _MOST_CELLS:
+            raise Undefined(f"There are {count:,} conditions, over the limit of {_MOST_CELLS:,}. Round the times.")
+        self.cost, time = count, self._conditions.lower
+        both = self._conditions[:, np.tile(np.arange(count), 2)]
+        self._layout = replace(both, lower=np.hstack([0 * time, time]), upper=np.hstack([time, time + np.inf]))
+        self._units = np.bincount(condition, sample.weight[0]).astype(np.int64)
+        self.observed = self._sample(np.bincount(condition, (sample.weight * failed)[0])[None])
+        self._chance = self._chances(law)[0]
+        cells = min(10, int(sample.size[0]) // 5)
+        self._order = np.argsort(self._chance, kind="stable")
+        before = np.cumsum(self._units[self._order]) - self._units[self._order]
+        runs = np.arange(count) if count <= cells * 2 else before * cells // self._units.sum()
+        self._cuts = np.unique(runs, return_index=True)[1]
+        if len(self._cuts) <= (fitted := curve_parameters(model)):
+            raise Undefined(f"A test needs {fitted + 1} groups of units seen at different ages or conditions.")
+        why = "Each unit was seen once, which gives no empirical distribution to measure from."
+        self.notes = (why, why, f"{len(self._cuts)} groups, each of failed and working units.")
+
+    def _sample(self, failures: Array) -> Sample:
+        return self._layout.reweighted(np.hstack([failures, self._units - failures]).astype(float))
+
+    def _chances(self, law: Law) -> Array:
+        own = law.expanded().at(self._conditions.covariates, self._conditions.offset)
+        return np.asarray(np.exp(own.log_cdf(self._conditions.lower)))
+
+    def draw(self, count: int, generator: np.random.Generator) -> Sample:
+        return self._sample(generator.binomial(self._units, self._chance, (count, self.cost)))
+
+    def statistics(self, sample: Sample, law: Law) -> Array:
+        parts = sample.weight[:, : self.cost], self._units * self._chances(law), self._units[None]
+        seen, expected, units = (np.add.reduceat(part[:, self._order], self._cuts, axis=1) for part in parts)
+        found = np.full((len(sample), 3), np.nan)
+        found[:, 2] = np.nansum((seen - expected) ** 2 / (expected * (1 - expected / units)), axis=1)
+        return found
+
+
+def _conditions(sample: Sample, time: Array | None) -> tuple[Sample, Array]:
+    """One row for each distinct set of covariates, offset and time, and which of those each row has."""
+    parts = [part[0] for part in (sample.covariates, sample.offset, time) if part is not None]
     which = np.zeros(sample.width, dtype=int)
     first = which[:1]
     for column in np.column_stack(parts).T if parts else ():

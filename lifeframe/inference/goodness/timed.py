@@ -1,4 +1,4 @@
-"""Tests for failures at known times, with or without suspensions, late entry and covariates."""
+"""Tests for failures at known times, with suspensions and late entry or with a limit of detection."""
 
 import math
 from collections.abc import Callable
@@ -23,10 +23,14 @@ _LEAST_EXPECTED = 3
 
 class Timed(Scheme):
     def __init__(self, model: Model, sample: Sample, law: Law, generator: np.random.Generator) -> None:
-        self.observed, self._censored = sample, "right" in sample.kinds
-        size, failures = sample.size[0], int(sample.failures[0])
+        self.observed, self._censored = sample, bool(sample.kinds & {"right", "left"})
+        self._backward = "left" in sample.kinds
+        size, failures = sample.size[0], int(sample.count("exact")[0])
+        limit = _detection_limit(sample)
         if failures <= len(model.free):
-            raise Undefined(f"A test needs more failures than the {len(model.free)} estimated; there are {failures}.")
+            raise Undefined(
+                f"A test needs more failure times than the {len(model.free)} estimated; there are {failures}."
+            )
         self._cells = min(math.ceil(2 * min(failures, _ENOUGH_FAILURES) ** 0.4), failures // _LEAST_EXPECTED)
         least = curve_parameters(model) + 2
         cells = f"{self._cells} cells."
@@ -34,16 +38,19 @@ class Timed(Scheme):
             self._cells, cells = 0, f"It needs {least * _LEAST_EXPECTED} failures to fill {least} cells."
 
         self._draw: Callable[[int, np.random.Generator], Sample]
-        note = ""
-        if size <= _MOST_UNITS:
+        units = min(size, max(_MOST_UNITS, round(size * _ENOUGH_FAILURES / failures)))
+        if limit is not None:
+            if units > 20 * _MOST_UNITS:
+                raise Undefined("Too many units lie below the limit of detection to simulate them.")
+            rows = np.searchsorted(np.cumsum(sample.weight[0]), (np.arange(units) + 0.5) * size / units)
+            self._draw, self.cost = partial(_draw_detected, sample[:, rows], law, limit), int(units)
+        elif size <= _MOST_UNITS:
             self._draw, self.cost = partial(simulate_like, sample, law), int(size)
         elif failures <= _ENOUGH_FAILURES and (removed := _removals(sample)) is not None:
             self._draw, self.cost = partial(progressive_sample, law, removed), 2 * failures
         else:
-            units = min(size, max(_MOST_UNITS, round(size * _ENOUGH_FAILURES / failures)))
             self._draw, self.cost = _Miniature(sample, law, units, generator).draw, 2 * _MOST_UNITS
-            if units < size:
-                note = f"The p-value is from samples of {units:,.0f} units, scaled up."
+        note = f"The p-value is from samples of {units:,.0f} units, scaled up." * bool(units < size)
         self.notes = (note, note, f"{cells} {note * bool(self._cells)}".strip())
         self.cautions = _on_ties(sample, law)
 
@@ -51,10 +58,26 @@ class Timed(Scheme):
         return self._draw(count, generator)
 
     def statistics(self, sample: Sample, law: Law) -> Array:
-        rows = ordered(sample, law)
+        rows = ordered(sample, law, backward=self._backward)
         largest, integral = bridge_distances(rows)
         cells = chi_squared(rows, self._cells, censored=self._censored) if self._cells else np.full(len(sample), np.nan)
         return np.stack([largest * np.sqrt(sample.size / self.observed.size), integral, cells], axis=1)
+
+
+def _detection_limit(sample: Sample) -> float | None:
+    """The one time before which every failure is left-censored, if any is."""
+    if not sample.kinds & {"left", "interval"}:
+        return None
+    limits = np.unique(sample.upper[sample.mask("left")])
+    if sample.kinds != {"exact", "left"} or len(limits) > 1 or sample.first_failure[0] < limits[0]:
+        raise Undefined("Exact and bracketed failures are mixed, so how a new unit would be observed is unknown.")
+    return float(limits[0])
+
+
+def _draw_detected(units: Sample, law: Law, limit: float, count: int, generator: np.random.Generator) -> Sample:
+    life = law.expanded().at(units.covariates, units.offset).draw(generator, (count, units.width))
+    lower, upper = np.where(life < limit, 0.0, life), np.maximum(life, limit)
+    return replace(units.reweighted(np.ones_like(life)), lower=lower, upper=upper)
 
 
 def _removals(sample: Sample) -> Array | None:

@@ -40,8 +40,8 @@ def nonparametric_curve(sample: Sample, level: float = 0.95) -> Curve:
     cautions = []
     if sample.kinds & {"left", "interval"}:
         method = "Turnbull"
-        start, time, *places = innermost_intervals(lower, upper, entry)
-        hazards = Hazards(len(time), *places, weight)
+        start, time, entered, first, past = innermost_intervals(lower, upper, entry)
+        hazards = Hazards(len(time), entered, first, past, weight)
         hazard = hazards.maximum()
         variance, falls = hazards.variances(hazard), hazard > 0
         start, time, hazard, variance = start[falls], time[falls], hazard[falls], variance[falls]

@@ -9,6 +9,7 @@ This is concave, with late entry too, so the Kuhn-Tucker conditions identify the
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from lifeframe.numerics.arrays import Array, log1mexp
 _TOLERANCE = 1e-9
 _MOST_ROUNDS = 500
 _MOST_INVERTED = 1500  # steps for which the whole information matrix is inverted
-_VARIANCE_KNOTS = 60
+_VARIANCE_KNOTS = 40
+_MOST_BANDED = 3e8  # operations in a banded factorisation
 
 
 def innermost_intervals(lower: Array, upper: Array, entry: Array) -> tuple[Array, Array, Array, Array, Array]:
@@ -117,9 +119,12 @@ class Hazards:
         before = log1mexp(-across)
         for halving in range(30):
             moved = np.maximum(rises + step * 0.5**halving, 0.0)
-            gain = self._weight @ (log1mexp(-self._across(moved)) - before) - self._survived @ (moved - rises)
+            after = self._across(moved)
+            if not (after > 1e-3 * across).all():  # a light bracket could else be all but emptied, and wreck the sums
+                continue
+            gain = self._weight @ (log1mexp(-after) - before) - self._survived @ (moved - rises)
             # Next to the maximum the gain is lost in rounding, and a step so small is safe.
-            if gain > 0 or (np.abs(self._across(moved - rises)) < 1e-5 * np.minimum(across, 1)).all():
+            if gain > 0 or (np.abs(after - across) < 1e-5 * np.minimum(across, 1)).all():
                 return np.asarray(moved)
         return rises
 
@@ -164,8 +169,13 @@ class _Information:
         self._first, self._past, self._curvature = _merged(count, first, past, curvature)
         diagonal = self._at(self._first, self._curvature) + self._at(self._past, self._curvature)
         self._ridge = 1e-14 * diagonal + 1e-300
-        beside = self._at(self._first, np.where(self._past == self._first + 1, -self._curvature, 0.0))
-        self._band = np.stack([diagonal + self._ridge, beside])
+        # The band that preconditions is the whole matrix when brackets are narrow, and otherwise three diagonals.
+        span = np.where(self._first > 0, self._past - self._first, 0)
+        width = int(span.max()) if span.max() ** 2 * count < _MOST_BANDED else 1
+        inside = (span > 0) & (span <= width)
+        self._band = np.zeros((width + 1, count))
+        self._band[0] = diagonal + self._ridge
+        self._band[span[inside], self._first[inside] - 1] = -self._curvature[inside]
 
     def _at(self, places: Array, values: Array) -> Array:
         return np.bincount(places, values, self._count + 1)[1:]
@@ -175,6 +185,7 @@ class _Information:
         pull = self._curvature * (padded[self._past] - padded[self._first])
         return np.asarray(self._at(self._past, pull) - self._at(self._first, pull) + self._ridge * vector)
 
+    @cached_property
     def _preconditioner(self) -> Callable[[Array], Array]:
         from scipy.linalg import cho_solve_banded, cholesky_banded
 
@@ -182,8 +193,8 @@ class _Information:
         return lambda vector: cho_solve_banded((factor, True), vector, check_finite=False)
 
     def solve(self, goal: Array, tolerance: float) -> Array:
-        """Conjugate gradients. The three middle diagonals, which hold all of the exact failures, precondition them."""
-        approximate = self._preconditioner()
+        """By preconditioned conjugate gradients."""
+        approximate = self._preconditioner
         found, residual = np.zeros(self._count), goal
         direction = approximate(residual)
         size = start = residual @ direction
@@ -209,5 +220,5 @@ class _Information:
         reach = np.log(count)
         knots = np.unique(((count + 1) / (1 + np.exp(np.linspace(reach, -reach, _VARIANCE_KNOTS)))).round()) - 1
         knots = knots.astype(int).clip(0, count - 1)
-        exact = [self.solve(1.0 * (np.arange(count) == knot), 1e-3)[knot] for knot in knots]
+        exact = [self.solve(1.0 * (np.arange(count) == knot), 3e-2)[knot] for knot in knots]
         return np.asarray(np.exp(np.interp(np.log(cumulative), np.log(cumulative[knots]), np.log(exact))))
