@@ -12,10 +12,14 @@ from lifeframe.inference.bayes.estimate import BayesEstimate
 from lifeframe.model.link import Link
 from lifeframe.model.target import Target
 from lifeframe.numerics.arrays import Array
+from lifeframe.results.fit import Fit
 from lifeframe.results.plots.canvas import INK
 from lifeframe.results.plots.subjects import Scene, Subject
 
-NODES = 25
+
+def node_count(fit: Fit) -> int:
+    """Points at which to compute a curve exactly: fewer where each takes a three-dimensional integral."""
+    return 11 if fit._solution.bayesian and len(fit._model.free) > 2 else 25
 
 
 class Band(NamedTuple):
@@ -76,7 +80,7 @@ def interpolate(nodes: Array, values: Array, grid: Array, link: Link) -> Array:
         return np.asarray(plain)
     unit = np.ptp(nodes)  # so that the cubics' coefficients do not overflow
     smooth = link.value(PchipInterpolator(nodes[finite] / unit, linked[finite])(grid / unit))
-    return np.where(np.interp(grid, nodes, finite) == 1, smooth, plain)
+    return np.asarray(np.where(np.interp(grid, nodes, finite) == 1, smooth, plain))
 
 
 def draw_band(ax: Axes, along: Array, band: Band, scene: Scene, colour: str, *, sideways: bool = False) -> None:

@@ -39,7 +39,7 @@ class _Surface:
         centres, slopes = zip(*(Wald(best).linearised(named_target(self.model, n)) for n in self.names), strict=True)
         if not np.isfinite(slopes).all():
             raise SpecError("The likelihood is not smooth at its peak, so it has no contours to draw.")
-        self.centre, self.root = np.concatenate(centres), np.linalg.qr(np.concatenate(slopes).T, mode="r").T
+        self.centre, self.root = np.concatenate(centres), np.linalg.qr(np.concatenate(slopes).T)[1].T
         self.likelihood, self.top = best.likelihood, best.likelihood.log(best.law)[0]
         others = len(self.names) - len(shown)
         self.quadratic = fit._sample.width * (1 + 40 * others**2) > _MOST_WORK * (4 if others else 1)

@@ -15,10 +15,12 @@ from lifeframe.model.target import Target
 from lifeframe.numerics.arrays import Array
 from lifeframe.results.fitted import Newdata
 from lifeframe.results.plots import empirical
-from lifeframe.results.plots.bands import NODES, Band, add_keys, draw_band, trace
+from lifeframe.results.plots.bands import Band, add_keys, draw_band, node_count, trace
 from lifeframe.results.plots.canvas import INK, finish
 from lifeframe.results.plots.scales import set_axis
 from lifeframe.results.plots.subjects import Scene, Subject
+
+_MOST_TICKS = 300
 
 
 class _Curves:
@@ -83,8 +85,8 @@ class _Curves:
 
         def times(count: int) -> Array:
             """Half spread over the axis, and half where this subject's own probability lies."""
-            reach = np.clip(np.exp(subject.law.log_cdf(np.array([first, self.last]))), 1e-4, 1 - 1e-4)
-            own = subject.law.quantile(LOGIT.value(np.linspace(*LOGIT.forward(reach), count // 2)))
+            low, high = np.clip(np.exp(subject.law.log_cdf(np.array([first, self.last]))), 1e-4, 1 - 1e-4)
+            own = subject.law.quantile(LOGIT.value(np.linspace(LOGIT.forward(low), LOGIT.forward(high), count // 2)))
             both = np.concatenate(
                 [spaced(first, self.last, count - count // 2), own[(own > first) & (own < self.last)]]
             )
@@ -95,7 +97,7 @@ class _Curves:
             return subject.target(self.name, t=np.exp(log_time), **self.given)
 
         # A curve has a corner at a threshold, and its bounds have theirs nearby.
-        nodes, grid = times(NODES * (2 if subject.law.distribution.threshold else 1)), times(600)
+        nodes, grid = times(node_count(subject.fit) * (2 if subject.law.distribution.threshold else 1)), times(600)
         return np.exp(grid), trace(self.scene, subject, target_at, nodes, grid, banded=self.banded)
 
     def draw(self) -> None:
@@ -162,8 +164,9 @@ def _draw_steps(curves: _Curves, data: Sample, own: empirical.Points, colour: st
         style = {"marker": "o", "linestyle": "", "markersize": empirical.marker_size(len(kept))}
     curves.ax.plot(x[kept], y[kept], color=colour, gid="steps", **style)
     suspended = np.unique(data.lower[data.mask("right") & (data.lower > own.start)])
-    suspended = suspended[empirical.distinct(place(suspended))]
-    if not len(suspended):
+    if len(suspended) > _MOST_TICKS:
+        curves.scene.notes.append("The suspensions are too many to mark.")
+    if not 0 < len(suspended) <= _MOST_TICKS:
         return {own.method: style}
     tick: dict[str, Any] = {"marker": "|", "linestyle": "", "markersize": 7, "markeredgewidth": 0.8}
     curves.ax.plot(suspended, y[np.searchsorted(own.time, suspended, "right")], color=colour, gid="suspensions", **tick)
@@ -181,6 +184,7 @@ def hazard(
 def density(
     ax: Axes, scene: Scene, *, newdata: Newdata = None, until: float | None = None, log_time: bool | None = None
 ) -> None:
+    scene.bounds = bool(scene.bounds)  # they cost ten times those of the other curves, and hide the bars
     curves = _Curves(ax, scene, scene.subjects(newdata), "density", until, log_time)
     if curves.log:  # so that area is still probability
         curves.traces = [(t, Band(*(None if part is None else part * t for part in band))) for t, band in curves.traces]  # type: ignore[arg-type]

@@ -68,7 +68,7 @@ def posterior(ax: Axes, scene: Scene, *, parameter: Any = None, newdata: Newdata
 
     linked = np.linspace(left, right, 400)
     if not log:
-        linked = target.link.forward(np.linspace(*target.link.value(np.array([left, right])), 400))
+        linked = target.link.forward(np.linspace(target.link.value(left), target.link.value(right), 400))
     top = max(top, _draw_priors(ax, scene, estimates, target, linked, per_axis_unit, top))
     set_axis(ax, "y", 0.0, 1.1 * top, log=False)
     y_label = "Density per unit of its logarithm" if log else "Density"
@@ -96,8 +96,9 @@ class _Density:
 
 def _posterior_density(estimate: BayesEstimate, target: Target) -> _Density:
     joint = estimate.posterior_for(target)
-    # Closely spaced quantiles of a random sample would show only its noise.
-    logits = np.linspace(-6.0, 6.0, 25) if isinstance(joint, SampledPosterior) else np.linspace(-8.0, 8.0, 129)
+    # Closely spaced quantiles of a random sample would show only its noise, and those of a triple integral are dear.
+    few = isinstance(joint, SampledPosterior) or len(estimate.problem.model.free) > 2
+    logits = np.linspace(-6.0, 6.0, 25) if few else np.linspace(-8.0, 8.0, 129)
 
     def question(marginal: Marginal) -> list[Array]:
         return list(np.moveaxis(marginal.linked_quantiles(list(LOGIT.value(logits))), 2, 0))
@@ -137,7 +138,7 @@ def _prior(estimate: BayesEstimate, target: Target, factor: Factor, linked: Arra
         values = {name: np.full((1, len(linked)), np.ravel(centre[name])[0]) for name in model.free}
         law = model.law(values | {target.name: target.link.value(linked)[None]})
         density = factor.log_density(model, law, np.zeros(1, dtype=int), prior)
-        return np.broadcast_to(density, (1, len(linked)))[0]
+        return np.ravel(np.broadcast_to(density, (1, len(linked))))
     if target.link == LOG:
         density = prior.log_density_of_log(linked - factor.log_size)
     else:

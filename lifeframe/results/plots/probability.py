@@ -13,7 +13,7 @@ from lifeframe.model.link import LOGIT
 from lifeframe.numerics.arrays import Array
 from lifeframe.results.fitted import Newdata
 from lifeframe.results.plots import empirical
-from lifeframe.results.plots.bands import NODES, Band, add_keys, draw_band, trace
+from lifeframe.results.plots.bands import Band, add_keys, draw_band, node_count, trace
 from lifeframe.results.plots.canvas import INK, finish
 from lifeframe.results.plots.empirical import Points
 from lifeframe.results.plots.scales import Paper, set_axis
@@ -35,7 +35,9 @@ def probability(ax: Axes, scene: Scene, *, newdata: Newdata = None, positions: P
     low, high = _share_range(subjects, list(points.values()))
     paper.rule(ax, low, high)
 
-    nodes, grid = (np.linspace(LOGIT.forward(low), LOGIT.forward(high), count) for count in (NODES, 300))
+    nodes, grid = (
+        np.linspace(LOGIT.forward(low), LOGIT.forward(high), count) for count in (node_count(scene.fit), 300)
+    )
     banded = scene.banded(len(subjects))
     bands = [
         trace(scene, one, lambda u, one=one: one.target("quantile", p=LOGIT.value(u)), nodes, grid, banded=banded)  # type: ignore[misc]

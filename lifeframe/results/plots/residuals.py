@@ -10,7 +10,7 @@ from lifeframe.results.fit import Fit
 from lifeframe.results.plots import empirical
 from lifeframe.results.plots.canvas import INK, finish
 from lifeframe.results.plots.scales import set_axis
-from lifeframe.results.plots.subjects import Scene
+from lifeframe.results.plots.subjects import Scene, law_of
 
 
 def residuals(ax: Axes, scene: Scene) -> None:
@@ -22,7 +22,7 @@ def residuals(ax: Axes, scene: Scene) -> None:
         scene.notes += points.notes
         inside = (residual > 0) & (residual < np.inf) & (share < 1 - 1e-9)
         if not inside.all():
-            scene.notes.append("A point at zero or at 100% failed is off these axes.")
+            scene.notes.append(f"Points off these axes, at zero or at 100% failed: {(~inside).sum():,}.")
         x, y = residual[inside], start - np.log1p(-share[inside])
         kept = empirical.distinct(np.log(x), np.log(y))
         drawn, count = drawn + len(kept), count + len(x)
@@ -43,7 +43,7 @@ def residuals(ax: Axes, scene: Scene) -> None:
 def _residuals(fit: Fit) -> Sample:
     """Every time as its unit's cumulative hazard, so that censoring and late entry carry over as they are."""
     sample = fit._sample
-    law = fit._estimate.law.expanded().at(sample.covariates, sample.offset)
+    law = law_of(fit).expanded().at(sample.covariates, sample.offset)
 
     def hazard(t: Array) -> Array:
         return np.where((t > 0) & (t < np.inf), np.maximum(-law.log_survival(np.where(t < np.inf, t, 1.0)), 0.0), t)

@@ -25,8 +25,8 @@ class _LogTicks(ticker.Locator):
     """Decades over a wide range, 1-2-5 over a middling one, and even steps over a narrow one."""
 
     def __call__(self) -> Any:
-        assert self.axis is not None
-        low, high = sorted(self.axis.get_view_interval())
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
         first, last = math.log10(max(low, 1e-300)), math.log10(max(high, 1e-300))
         if last - first < 1:
             return [
@@ -34,7 +34,7 @@ class _LogTicks(ticker.Locator):
                 for tick in ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
                 if low <= tick <= high
             ]
-        room = 1.4 if self.axis.axis_name == "y" else 1.0  # type: ignore[attr-defined]
+        room = 1.4 if axis.axis_name == "y" else 1.0
         step = math.ceil((last - first) / (7 * room))
         digits = (1, 2, 5) if last - first < 2.7 * room else (1, 3) if last - first < 3.7 * room else (1,)
         powers = range(math.floor(first / step) * step, math.floor(last) + 1, step)

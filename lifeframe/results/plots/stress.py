@@ -19,7 +19,7 @@ from lifeframe.results.fit import Fit
 from lifeframe.results.fitted import Fitted, Newdata
 from lifeframe.results.overview import number
 from lifeframe.results.plots import empirical
-from lifeframe.results.plots.bands import Band, draw_band, estimates, limits, trace
+from lifeframe.results.plots.bands import Band, draw_band, estimates, limits, node_count, trace
 from lifeframe.results.plots.canvas import INK, clipped, finish
 from lifeframe.results.plots.scales import set_axis
 from lifeframe.results.plots.subjects import (
@@ -30,12 +30,20 @@ from lifeframe.results.plots.subjects import (
     describe,
     in_order,
     is_numeric,
+    law_of,
     moved,
     typical,
     usual,
 )
 
 _MOST_LEVELS = 20
+_DASHES = ("-.", (0, (1, 1.5)), (0, (6, 2, 1, 2, 1, 2)))
+_MARKS: dict[str, tuple[dict[str, Any], str]] = {
+    "exact": ({"marker": "o"}, "failures"),
+    "right": ({"marker": "^", "markerfacecolor": "none"}, "suspensions"),
+    "left": ({"marker": "v", "markerfacecolor": "none"}, "failed earlier"),
+    "interval": ({"marker": "|"}, "failed within"),
+}
 
 
 def b_life(p: float) -> str:
@@ -73,7 +81,8 @@ def stress(
     shares = ((0.1, 0.5, 0.9) if len(curves) == 1 else (0.5,)) if quantiles is None else quantiles
     shares = np.atleast_1d(named_target(scene.fit._model, "quantile", p=shares).arguments["p"]).tolist()
     if len(shares) > 4:
-        raise SpecError(f"quantiles= takes at most 4 probabilities here; this has {len(shares)}.")
+        scene.notes.append(f"The first 4 of {len(shares):,} B-lives are drawn.")
+        del shares[4:]
     main = shares.pop(0 if quantiles is not None else len(shares) // 2)
     banded = scene.banded(len(curves))
     bands = [[axis.life(fit, row, p, banded=banded and p == main) for p in (main, *shares)] for _, fit, row in curves]
@@ -107,15 +116,6 @@ def stress(
         marks = [ax.axvline(x, color=INK, lw=0.8, ls=":") for x in np.unique(axis.place(given[name]))[:_MOST_LEVELS]]
         scene.keys += [(mark, "newdata") for mark in marks[:1]]
     finish(ax, scene.title("Life against stress"), name, scene.time_label, scene.keys, scene.notes)
-
-
-_DASHES = ("-.", (0, (1, 1.5)), (0, (6, 2, 1, 2, 1, 2)))
-_MARKS: dict[str, tuple[dict[str, Any], str]] = {
-    "exact": ({"marker": "o"}, "failures"),
-    "right": ({"marker": "^", "markerfacecolor": "none"}, "suspensions"),
-    "left": ({"marker": "v", "markerfacecolor": "none"}, "failed earlier"),
-    "interval": ({"marker": "|"}, "failed within"),
-}
 
 
 def _given(fit: Fit, tested: pd.DataFrame, newdata: Newdata) -> tuple[pd.DataFrame | None, list[str]]:
@@ -154,7 +154,7 @@ def _data(
     if len(same) == len(table) or (len(same) and len(tested.drop_duplicates()) * len(scene.fits) <= MOST_BANDS):
         return table[name].iloc[same], fit._sample[:, same]
     scene.notes.append(f"The data are moved to {describe(setting)} by the fitted model.")
-    return table[name], moved(fit, *fit._frame.design(table.assign(**setting)))
+    return table[name], moved(fit, *fit._frame.design({name: table[name], **setting}))
 
 
 class _StressAxis:
@@ -187,13 +187,11 @@ class _StressAxis:
     def _bend(self, row: pd.DataFrame, spaced: Any) -> float:
         """How far the log life is from straight on an axis so spaced."""
         target = self._target(self.scene.fit, row, 0.5, spaced(float(self.levels[0]), float(self.levels[-1]), 9))
-        return float(
-            np.abs(np.diff(self.scene.fit._estimate.law.at(target.covariates, target.offset).log_scale, 2)).sum()
-        )
+        return float(np.abs(np.diff(law_of(self.scene.fit).at(target.covariates, target.offset).log_scale, 2)).sum())
 
     def life(self, fit: Fit, row: pd.DataFrame, p: float, *, banded: bool) -> Band:
         if self.continuous:
-            nodes = self.grid[np.linspace(0, len(self.grid) - 1, 17).astype(int)]
+            nodes = self.grid[np.linspace(0, len(self.grid) - 1, node_count(fit) * 2 // 3).astype(int)]
             return trace(
                 self.scene, Subject(fit), lambda x: self._target(fit, row, p, x), nodes, self.grid, banded=banded
             )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lifeframe.errors import SpecError
+from lifeframe.inference.bayes.estimate import BayesEstimate
 from lifeframe.inference.intervals.contract import Bound
 from lifeframe.model.law import Law
 from lifeframe.model.sample import Sample
@@ -36,7 +37,7 @@ class Subject:
 
     @cached_property
     def law(self) -> Law:
-        law = self.fit._estimate.law.at(self.covariates, self.offset)
+        law = law_of(self.fit).at(self.covariates, self.offset)
         return replace(law, coefficients={}).map(lambda values: np.ravel(values)[0])
 
     def target(self, name: str, **arguments: Any) -> Target:
@@ -97,7 +98,7 @@ class Scene:
         if regression is not None and newdata is None:
             tested = pd.concat([conditions(fit) for _, fit in self.fits], ignore_index=True)
             newdata = usual(tested, 1 if self.rivals else MOST_CURVES // len(self.fits))
-        found = []
+        found: list[Subject] = []
         for label, fit in self.fits:
             own = self._at(fit, label, newdata) if fit._model.terms else [Subject(fit, label, fit._sample)]
             found += [replace(one, data=None) for one in own] if self.rivals and found else own
@@ -125,6 +126,14 @@ class Scene:
             name = label if len(unit) == 1 else ", ".join(filter(None, [label, where]))
             found.append(Subject(fit, name, data, covariates, offset))
         return found
+
+
+def law_of(fit: Fit) -> Law:
+    """The distribution at the estimates or, where a loss leaves a parameter without one, at the posterior's centre."""
+    estimate = fit._estimate
+    if isinstance(estimate, BayesEstimate) and not np.isfinite(fit._solution.values).all():
+        return estimate.posterior.centre(fit._model)
+    return estimate.law
 
 
 def scene_of(fit: Fitted, groups: Iterable[Hashable] | None) -> Scene:
@@ -169,7 +178,9 @@ def is_numeric(column: "pd.Series[Any]") -> bool:
 
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
-    return table.sort_values(list(table), key=lambda column: column if is_numeric(column) else column.astype(str))
+    return table.sort_values(
+        list(table.columns), key=lambda column: column if is_numeric(column) else column.astype(str)
+    )
 
 
 def typical(table: pd.DataFrame) -> pd.DataFrame:
@@ -194,7 +205,7 @@ def describe(row: Mapping[Any, Any]) -> str:
 
 def moved(fit: Fit, covariates: Array, offset: Array) -> Sample:
     """The times that the units would have shown at other covariates, were the model true."""
-    sample, law = fit._sample, fit._estimate.law.expanded()
+    sample, law = fit._sample, law_of(fit).expanded()
     stretch = np.exp(law.at(covariates, offset).log_scale - law.at(sample.covariates, sample.offset).log_scale)
     start = law.origin - law.gap
 

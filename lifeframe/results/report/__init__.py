@@ -134,6 +134,8 @@ def _repeat(fit: Fitted, command: str | None) -> str:
     frame, group = fit._frame, getattr(fit, "_group", None)
     arguments = [f"    {name}={value!r}," for name, value in fit._call.arguments(frame).items()]
     chosen = "" if group is None or frame.groups is None else f".group({frame.groups[[group]].tolist()[0]!r})"
-    python = page.paragraph(f"In Python, where data is the table with the columns {', '.join(frame.table)}:", "quiet")
+    python = page.paragraph(
+        f"In Python, where data is the table with the columns {', '.join(frame.table.columns)}:", "quiet"
+    )
     python += page.code(["import lifeframe as lf", "", "fit = lf.fit(", "    data,", *arguments, f"){chosen}"])
     return (page.paragraph("On the command line:", "quiet") + page.code([command]) if command else "") + python

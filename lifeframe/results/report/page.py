@@ -21,11 +21,11 @@ body { font: 15px/1.5 system-ui, "Segoe UI", Roboto, Helvetica, Arial, sans-seri
 h1 { font-size: 1.7rem; line-height: 1.2; margin: 0 0 .3rem }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .6rem; padding-bottom: .25rem; border-bottom: 2px solid #0072b2 }
 h3 { font-size: 1rem; margin: 1.2rem 0 .3rem }
-h2, h3 { break-after: avoid }
+h2, h3, h2 + p { break-after: avoid }
 p { margin: .5rem 0 }
 .quiet, figcaption, footer { color: #56616b; font-size: .88rem }
 .cards { display: flex; flex-wrap: wrap; gap: .75rem; margin: 1.25rem 0 .5rem }
-.cards div { flex: 1 1 9rem; border: 1px solid #cfd8df; border-radius: 6px; padding: .6rem .85rem }
+.cards div { flex: 1 1 7rem; border: 1px solid #cfd8df; border-radius: 6px; padding: .6rem .85rem }
 .cards b { display: block; font-size: 1.45rem; color: #005a8d }
 .caution { border-left: 4px solid #c96a00; background: #fff6e8; padding: .45rem .8rem; break-inside: avoid }
 .scroll { overflow-x: auto; margin: .6rem 0 }
@@ -61,6 +61,7 @@ def figures(value: Any) -> str:
     """A number to five significant digits, or to the unit, and with more where it would pass for 1."""
     if not isinstance(value, float | np.floating):
         return "" if value is None else f"{value:,}" if isinstance(value, int | np.integer) else str(value)
+    value = float(value)
     if not math.isfinite(value):
         return MISSING if math.isnan(value) else "∞" if value > 0 else "-∞"
     if 0.999 < value < 1:

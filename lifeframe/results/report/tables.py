@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -145,7 +146,7 @@ class Tables:
         def summary(fit: Any) -> pd.DataFrame:
             table = fit.summary(bound=self.bound)
             labels = [pd.Series(table.index.get_level_values(k)) for k in range(table.index.nlevels)]
-            return pd.concat([*labels, table.reset_index(drop=True)], axis=1)
+            return pd.DataFrame(pd.concat([*labels, table.reset_index(drop=True)], axis=1))
 
         return self._across_groups() + self._with_limits(self._ask(summary, self._chosen)) + self._reasons()
 
@@ -179,9 +180,8 @@ class Tables:
         means = self._ask(lambda fit: fit.mean(self.newdata, bound=self.bound), self._chosen)
         labels = list(means.columns).index("estimate")
         parts = [
-            self._ask(lambda fit, p=p: fit.quantile(p, self.newdata, bound=self.bound), self._chosen)
-            for p in self.shares
-        ]  # type: ignore[misc]
+            self._ask(methodcaller("quantile", p, self.newdata, bound=self.bound), self._chosen) for p in self.shares
+        ]
         values = pd.concat([part.iloc[:, labels + 1 :] for part in parts] + [means.iloc[:, labels:]])
         values.insert(0, "life", np.repeat([*map(b_life, self.shares), "mean"], len(means)))
         values = values.sort_index(kind="stable")
