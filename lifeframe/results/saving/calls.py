@@ -76,7 +76,8 @@ def _qualified(value: object, records: list[Record]) -> str:
     record = _record(value)
     if record not in records:
         records.append(record)
-    declared = signature(type(value)).parameters
+    cls: type = type(value)
+    declared = signature(cls).parameters
     options = ", ".join(
         f"{name}={_qualified(option, records)}"
         for name, option in value.options.items()
@@ -87,8 +88,7 @@ def _qualified(value: object, records: list[Record]) -> str:
 
 def _record(part: Part) -> Record:
     name = getattr(part, "name", type(part).__name__)
-    alike = (entry.plugin for entry in registry().matches(part.kind, name) if type(entry.provider) is type(part))
-    owner = registry().owner(part) or next(alike, None)
+    owner = registry().owner(part)
     if owner is None:
         raise SpecError(
             f"This fit cannot be saved: no plugin provides its {part.kind} {name!r} (a {type(part).__name__} object), "

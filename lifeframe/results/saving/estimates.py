@@ -35,7 +35,7 @@ def change(stored: dict[str, Array], fit: Fitted) -> str | None:
         if old.shape != new.shape:
             return f"there were {old.size:,} groups and are now {count:,}"
         for k in np.flatnonzero(~np.isclose(new, old, _RELATIVE, _as_good_as_zero(fit, name), equal_nan=True)):
-            where = f" of {fit._frame.groups[k]!s}" if count > 1 and fit._frame.groups is not None else ""
+            where = f" of {fit._frame.groups[int(k)]!s}" if count > 1 and fit._frame.groups is not None else ""
             found.append(f"{name}{where} was {old[k]:.8g} and is now {new[k]:.8g}")
     more = f"; {len(found) - 4:,} more differ" if len(found) > 4 else ""
     return "; ".join(found[:4]) + more if found else None
@@ -43,10 +43,10 @@ def change(stored: dict[str, Array], fit: Fitted) -> str | None:
 
 def _as_good_as_zero(fit: Fitted, name: str) -> float:
     """A parameter that can be 0 has no relative error there. This is a size that changes no life, in its own unit."""
-    model, sample = fit._model, fit._sample
+    model, sample = fit._model, fit._frame.sample
     domain = model.parameters[name].domain
     if name in model.terms and sample.covariates is not None:
-        return _NEGLIGIBLE / float(np.abs(fit._frame.sample.covariates[..., model.terms.index(name)]).max())
+        return _NEGLIGIBLE / float(np.abs(sample.covariates[..., model.terms.index(name)]).max())
     if domain == "threshold":
         return _NEGLIGIBLE * float(np.abs(sample.upper[np.isfinite(sample.upper)]).max(initial=0))
     return _NEGLIGIBLE if domain == "real" else 0.0

@@ -25,7 +25,8 @@ _NULLABLE = {
 def encode(table: pd.DataFrame) -> dict[str, Any]:
     index = table.index
     counted = isinstance(index, pd.RangeIndex) and index.name is None and index.equals(pd.RangeIndex(len(index)))
-    levels = [] if counted else [(name, index.get_level_values(k)) for k, name in enumerate(index.names)]
+    nameless = index.set_names([None] * index.nlevels)  # a level named 0 would be taken for the first
+    levels = [] if counted else [(name, nameless.get_level_values(k)) for k, name in enumerate(index.names)]
     return {
         "index": [_named(name, level, "The index") for name, level in levels],
         "columns": [_named(name, column, f"The column {name!r}") for name, column in table.items()],
@@ -35,7 +36,7 @@ def encode(table: pd.DataFrame) -> dict[str, Any]:
 def decode(stored: dict[str, Any]) -> pd.DataFrame:
     columns = {column["name"]: _decode(column) for column in stored["columns"]}
     levels = [_as_index(level).rename(cells.decode_cell(level["name"])) for level in stored["index"]]
-    if len({len(values) for values in [*columns.values(), *levels]}) != 1:
+    if len({*map(len, columns.values()), *map(len, levels)}) != 1:
         raise ValueError("the columns differ in length")
     table = pd.DataFrame(columns)
     if not levels:
@@ -95,7 +96,7 @@ def _encode_numbers(values: "pd.Series[Any]") -> Column:
     return {"type": name, "nullable": not isinstance(dtype, np.dtype), "values": written}
 
 
-def _encode_times(values: "pd.Series[Any]") -> Column:
+def _encode_times(values: Any) -> Column:
     boxed: Any = values.to_numpy(dtype=object, na_value=pd.NaT) if isinstance(values.dtype, pd.ArrowDtype) else values
     if values.dtype.kind == "m":
         spans = pd.TimedeltaIndex(boxed)
