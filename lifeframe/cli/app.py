@@ -3,16 +3,31 @@
 Help is plain text. In a docstring or an epilog, a paragraph with indented lines keeps its line breaks.
 """
 
-import importlib
-import importlib.util
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import lifeframe
+from lifeframe.cli import catalogue, compare, fit, plugins, reproduce, studies
 from lifeframe.cli.helping import Command
 
 app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "fit": fit.fit,
+    "compare": compare.compare,
+    "predict": fit.predict,
+    "simulate": studies.simulate,
+    "sample-size": studies.sample_size,
+    "reproduce": reproduce.reproduce,
+    "list": catalogue.list_parts,
+    "describe": catalogue.describe,
+    "datasets": catalogue.datasets,
+}
+for _name, _function in _COMMANDS.items():
+    app.command(_name, cls=Command)(_function)
+app.add_typer(plugins.app, name="plugins")
 
 
 def _print_version(asked: bool) -> None:
@@ -27,13 +42,10 @@ def _lifeframe(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Fit lifetime distributions to small, censored samples."""
+    """Fit lifetime distributions to small, censored samples.
 
-
-for _module, _names in {"studies": ["simulate", "sample_size"], "reproduce": ["reproduce"], "plugins": []}.items():
-    if importlib.util.find_spec(f"lifeframe.cli.{_module}"):
-        _found = importlib.import_module(f"lifeframe.cli.{_module}")
-        for _name in _names:
-            app.command(cls=Command)(getattr(_found, _name))
-        if not _names:
-            app.add_typer(_found.app, name="plugins")
+    \b
+    Examples:
+      lifeframe fit example:fans weibull --plot fans.png
+      lifeframe fit --help
+    """

@@ -25,12 +25,18 @@ class Command(TyperCommand):
         self.help, self.epilog = keep_examples(self.help), keep_examples(self.epilog)
         super().format_help(ctx, formatter)
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                title = getattr(parameter, "rich_help_panel", None) or f"{parameter.param_type_name.title()}s"
-                sections.setdefault(title, []).append(record)
+            if parameter.param_type_name == "argument":
+                record = (parameter.metavar or str(parameter.name).upper(), getattr(parameter, "help", None) or "")
+                sections.setdefault("Arguments", []).append(record)
+            elif listed := parameter.get_help_record(ctx):
+                sections.setdefault(getattr(parameter, "rich_help_panel", None) or "Options", []).append(listed)
+        sections["Options"] = sections.pop("Options", [])  # the general ones come last
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=22)

@@ -1,19 +1,21 @@
 """Fitting tables and text into the width of a screen without losing a digit."""
 
+import sys
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
 import pandas as pd
 
+from lifeframe.data.formula import values as levels
 from lifeframe.results.overview import number, printable
-
-__all__ = ["encodable", "fact_lines", "printable", "table_lines", "wrap"]
 
 _GAP = 2
 _NARROWEST = 20  # text is not wrapped into a column narrower than this
 _STAND_INS = {"×": "x", "Σ": "sum", "−": "-", "–": "-", "√": "sqrt", "≤": "<=", "≥": ">=", "·": "*", "∞": "inf"}
+_STAND_INS |= {"∝": "proportional to", "²": "^2", "±": "+/-"}
 
 
 def encodable(text: str, encoding: str) -> str:
@@ -24,11 +26,16 @@ def encodable(text: str, encoding: str) -> str:
 
     def stand_in(character: str) -> str:
         name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
-        if name[:1] == ["GREEK"] and len(name) == 4:
+        if name[:1] == ["GREEK"] and len(name) == 4 and character not in _STAND_INS:
             return name[3].lower() if name[1] == "SMALL" else name[3].title()
         return _STAND_INS.get(character) or character.encode("ascii", "backslashreplace").decode()
 
     return text if text.isascii() or fits(text) else "".join(c if fits(c) else stand_in(c) for c in text)
+
+
+def _shown(text: object) -> str:
+    """Text as it will be printed, so that its stand-ins are measured too."""
+    return encodable(printable(text), getattr(sys.stdout, "encoding", None) or "utf-8")
 
 
 def _span(text: str) -> int:
@@ -40,7 +47,7 @@ def _span(text: str) -> int:
 
 def wrap(text: object, width: int) -> list[str]:
     """Printable lines, broken only at spaces so that a number or a path stays whole."""
-    whole = printable(text)
+    whole = _shown(text)
     if _span(whole) <= width:
         return [whole]
     first, *words = whole.split(" ")
@@ -54,7 +61,7 @@ def wrap(text: object, width: int) -> list[str]:
 
 
 def fact_lines(facts: Mapping[str, object], width: int) -> Iterator[str]:
-    labels = [printable(label) for label in facts]
+    labels = [_shown(label) for label in facts]
     indent = min(max(map(_span, labels), default=0), width // 3) + _GAP
     for label, text in zip(labels, facts.values(), strict=True):
         if _span(label) + _GAP > indent:
@@ -77,21 +84,22 @@ class _Column:
         return space + text if self.numeric else text + space
 
 
-def _column(name: object, values: "pd.Series[object]") -> _Column:
+def _column(name: object, values: "pd.Series[Any]", exact: bool) -> _Column:
     numeric = values.dtype.kind in "iuf"
-    if values.dtype.kind in "mM":
-        values = values.astype(str).where(values.notna())
-    blank = "NaN" if numeric else ""
-    cells = [printable(name)]
-    cells += [blank if gap else printable(number(cell)) for cell, gap in zip(values, values.isna(), strict=True)]
+    blank, written = (
+        "NaN" if numeric and not exact else "",
+        levels.label if exact or values.dtype.kind == "M" else number,
+    )
+    cells = [_shown(name)]
+    cells += [blank if gap else _shown(written(cell)) for cell, gap in zip(values, values.isna(), strict=True)]
     width = max(map(_span, cells))
     longest_word = max(_span(word) for cell in set(cells) for word in cell.split(" "))
     return _Column(cells, numeric, width, min(width, max(longest_word, 0 if numeric else _NARROWEST)))
 
 
-def table_lines(table: pd.DataFrame, width: int, keys: int) -> Iterator[tuple[str, bool]]:
+def table_lines(table: pd.DataFrame, width: int, keys: int, exact: bool) -> Iterator[tuple[str, bool]]:
     """Each line, and whether it belongs to a header."""
-    columns = [_column(name, table.iloc[:, k]) for k, name in enumerate(table.columns)]
+    columns = [_column(name, table.iloc[:, k], exact and k < keys) for k, name in enumerate(table.columns)]
     blocks = [columns[: keys + 1]] if columns else []
     for column in columns[keys + 1 :]:
         if sum(other.least + _GAP for other in blocks[-1]) + column.least > width:

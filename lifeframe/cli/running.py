@@ -1,7 +1,10 @@
 """Running a command: each warning is told once, and whatever goes wrong ends as one message and an exit status."""
 
 import contextlib
+import gc
+import io
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -17,6 +20,13 @@ _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the console on these arguments, by default the process's own, and return its exit status."""
+    if arguments is None:
+        gc.freeze()  # what has been imported lasts as long as the process, so the collector need not walk it
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the caller
+            setattr(sys, name, io.StringIO())
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # for the help, which does not go through `screen`
     try:
         status = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
@@ -36,7 +46,9 @@ def _run(arguments: list[str]) -> int:
         from lifeframe.cli.app import app
 
         with _telling_warnings():
-            status = typer.main.get_command(app).main(arguments or ["--help"], "lifeframe", standalone_mode=False)
+            command = typer.main.get_command(app)
+            typed = shlex.join(["lifeframe", *arguments])  # a report states the command that repeats it
+            status = command.main(arguments or ["--help"], "lifeframe", standalone_mode=False, obj=typed)
     except typer.Abort:
         return _INTERRUPTED
     except SystemExit as leaving:  # how typer ends a completion, or a command whose pipe has closed
@@ -53,7 +65,7 @@ def _run(arguments: list[str]) -> int:
 
 def _explain(error: Exception) -> str:
     if isinstance(error, LifeframeError):
-        return str(error)
+        return screen.in_console_terms(str(error))
     if hasattr(error, "format_message"):  # a usage error; its class has moved between versions of typer
         message, context = error.format_message().strip(), getattr(error, "ctx", None)
         stop = "" if message.endswith((".", "?", "!")) else "."
@@ -70,14 +82,11 @@ def _explain(error: Exception) -> str:
 
 @contextlib.contextmanager
 def _telling_warnings() -> Iterator[None]:
-    told: set[str] = set()
-
-    def tell_once(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in told:
-            told.add(str(message))
-            screen.tell(str(message), "Warning")
-
-    with warnings.catch_warnings():
+    """Warnings wait for the end of the command, so that a long table does not scroll them out of sight."""
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LifeframeWarning)
-        warnings.showwarning = tell_once
-        yield
+        try:
+            yield
+        finally:
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                screen.tell(screen.in_console_terms(message), "Warning")

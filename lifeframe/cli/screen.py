@@ -3,11 +3,14 @@
 Nothing printed here is read as markup, and control characters are spelt out.
 """
 
+import contextlib
 import datetime
 import json
 import math
 import os
+import re
 import shutil
+import stat
 import sys
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
@@ -21,6 +24,7 @@ import typer
 from lifeframe.cli import layout
 from lifeframe.errors import DataError
 from lifeframe.results.output import csv_text
+from lifeframe.results.overview import printable
 
 
 class Format(StrEnum):
@@ -42,11 +46,14 @@ def show(table: pd.DataFrame, format: Format, title: str | None = None) -> None:
         print_table(table, title)
 
 
-def print_table(table: pd.DataFrame, title: str | None = None, *, keys: int = 1) -> None:
-    """Text wraps and numbers never do. A table too wide for that goes on below, repeating its first `keys` columns."""
+def print_table(table: pd.DataFrame, title: str | None = None, *, keys: int = 1, exact: bool = False) -> None:
+    """Text wraps and numbers never do. A table too wide for that goes on below, repeating its first `keys` columns.
+
+    Numbers have six significant digits. With `exact`, those in the key columns are data, and keep all of theirs.
+    """
     if title:
         heading(title)
-    for line, is_header in layout.table_lines(_flat(table), _width(), keys):
+    for line, is_header in layout.table_lines(_flat(table), _width(), keys, exact):
         _write(sys.stdout, line, "bold" if is_header else "")
 
 
@@ -65,6 +72,14 @@ def paragraph(text: str = "", indent: int = 0) -> None:
     _write(sys.stdout, "\n".join((" " * indent + line).rstrip() for line in lines))
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    """Remarks that belong with the result, after an empty line."""
+    for place, note in enumerate(notes):
+        if not place:
+            paragraph()
+        paragraph(f"Note: {note}")
+
+
 def print_json(value: object) -> None:
     """Valid JSON in ASCII. A table becomes a list of rows, and NaN and the infinities become null."""
     _write(sys.stdout, json.dumps(_plain(value), indent=2, allow_nan=False))
@@ -74,7 +89,7 @@ def print_csv(table: pd.DataFrame) -> None:
     """CSV with every digit. It is UTF-8 in a file or a pipe, whatever the locale, so that no name is changed."""
     text = csv_text(_flat(table))
     if sys.stdout.isatty():
-        _write(sys.stdout, "\n".join(map(layout.printable, text.splitlines())))
+        _write(sys.stdout, "\n".join(map(printable, text.splitlines())))
     elif hasattr(sys.stdout, "buffer"):
         sys.stdout.flush()
         sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
@@ -84,11 +99,18 @@ def print_csv(table: pd.DataFrame) -> None:
 
 def tell(message: str, label: str = "") -> None:
     """A message on stderr, such as `tell("...", "Warning")`. It is wrapped only on a terminal."""
-    sys.stdout.flush()
+    with contextlib.suppress(OSError):  # `main` meets it again, and a warning is due all the same
+        sys.stdout.flush()
     lines = (f"{label}: {message}" if label else message).split("\n")
     width = _width() if sys.stderr.isatty() else sys.maxsize
     wrapped = [part for line in lines for part in layout.wrap(line, width)]
     _write(sys.stderr, "\n".join(wrapped), {"Error": "red", "Warning": "yellow"}.get(label, ""))
+
+
+def in_console_terms(message: str) -> str:
+    """A message from the library, with the settings that it recommends spelt as options."""
+    message = re.sub(r"(?<![\w(])(method|interval|posterior)='(\w+)'", r"--\1 \2", message)
+    return message.replace("(fixed=)", "(--fixed)")
 
 
 def check_outputs(outputs: Mapping[str, str | Path | None], inputs: Iterable[str | Path | None] = ()) -> None:
@@ -96,10 +118,15 @@ def check_outputs(outputs: Mapping[str, str | Path | None], inputs: Iterable[str
 
     `outputs` maps an option, such as "--plot", to its path. None stands for one that was not given.
     """
-    taken = {_identity(path): f"the input {path}" for path in inputs if path is not None and str(path) != "-"}
-    if any(str(path) == "-" for path in inputs):
-        taken[_stream_identity(sys.stdin)] = "the file on standard input"
-    taken.setdefault(_stream_identity(sys.stdout), "the file that standard output goes to")
+    taken: dict[object, str] = {}
+    for path in inputs:
+        if str(path) == "-":
+            taken[_stream_identity(sys.stdin)] = "the file on standard input"
+        elif path is not None:
+            taken[_identity(path)] = f"the input {path}"
+    if (printed := _stream_identity(sys.stdout)) is not None and printed in taken:
+        raise DataError(f"Standard output goes to {taken[printed]}. Send it to another file.")
+    taken[printed] = "the file that standard output goes to"
     for option, path in outputs.items():
         if path is None:
             continue
@@ -137,7 +164,7 @@ def _stream_identity(stream: TextIO) -> object:
         status = os.fstat(stream.fileno())
     except (OSError, ValueError, AttributeError):
         return None
-    return status.st_dev, status.st_ino
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,78 @@
+"""`lifeframe compare`."""
+
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from lifeframe.cli import drawing, inputs, options, screen
+from lifeframe.cli.screen import Format, FormatOption
+from lifeframe.results import overview
+from lifeframe.results.fit import Fit
+
+
+def compare(
+    source: options.Source,
+    distributions: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[DISTRIBUTION]...",
+            help="By default, every installed one that needs no parameter given.",
+            autocompletion=options.part_names("distribution"),
+        ),
+    ] = None,
+    formula: options.Formula = None,
+    fixed: options.Fixed = None,
+    weights: options.Weights = None,
+    plot: options.Plot = None,
+    plot_kind: Annotated[str | None, options.plot_kind(drawing.AGAINST_TIME)] = None,
+    format: FormatOption = Format.table,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    dates: options.Dates = None,
+    header: options.Header = None,
+) -> None:
+    """Rank distributions by AICc, the best first.
+
+    Examples:
+      lifeframe compare example:bearings
+      lifeframe compare example:fans weibull lognormal --plot fans.png
+    """
+    from lifeframe.results.compare import compared_fits
+
+    screen.check_outputs({"--plot": plot}, [inputs.path_of(source)])
+    picture = drawing.planned(plot, plot_kind, drawing.AGAINST_TIME)
+    known = inputs.read_fixed(fixed)
+    reading = inputs.reading_options(sheet, encoding, delimiter, decimal, dates, header)
+    data = inputs.read_data(source, formula, weights, reading)
+    table, fits = compared_fits(data.table, distributions or None, data.formula, weights=data.weights, fixed=known)
+    if picture is not None:
+        picture.write(fits)
+    if format is Format.table:
+        _print(table, fits)
+    elif format is Format.json:
+        params = {name: fit.params for name, fit in fits.items()}
+        rows = table.drop(columns="estimates").to_dict("records")
+        screen.print_json([row | {"params": params.get(row["distribution"])} for row in rows])
+    else:
+        screen.print_csv(table)
+
+
+def _print(table: pd.DataFrame, fits: dict[str, Fit]) -> None:
+    best = next(iter(fits.values()))
+    screen.heading("Distributions ranked by AICc")
+    screen.print_facts(
+        {key: text for key, text in overview.facts(best).items() if key in ("formula", "weights", "data")}
+    )
+    fitted = table[table["distribution"].isin(list(fits))]
+    ranking = fitted.drop(columns=["estimates", "reason"]).rename(columns={"parameters": "k"})
+    screen.paragraph()
+    screen.print_table(ranking.round({"delta": 3, "weight": 4}))
+    screen.paragraph()
+    screen.print_table(fitted[["distribution", "estimates"]])
+    if len(remarks := table.set_index("distribution")["reason"].dropna()):
+        screen.paragraph()
+        screen.print_table(remarks.map(screen.in_console_terms).to_frame("remark"))
+    screen.print_notes(overview.notes(best))
