@@ -76,7 +76,7 @@ def simulate(
 
     checkpoint = checkpoint_path(output) if output else None
     screen.check_outputs({"--output": output, "--output's checkpoint": checkpoint, "--plot": plot}, [file])
-    drawing.check_plot(plot, None)
+    drawing.planned(plot, None)  # refuses a name that gives no format
     figures = check_figures(figure) if figure else None
     first = figures[0] if figures else "mse"
     if ranking and (first not in ("mse", "mape") or format in (StudyFormat.markdown, StudyFormat.latex)):
@@ -210,7 +210,7 @@ def sample_size(
           --prior "B10=between(50, 200)" --target B10 --unit-cost 10
     """
     screen.check_outputs({"--output": output, "--plot": plot})
-    drawing.check_plot(plot, None)
+    drawing.planned(plot, None)  # refuses a name that gives no format
     if output is not None and not output.lower().endswith(".csv"):
         raise SpecError(f"--output writes CSV, so end its name in .csv; got {output}.")
     best = lifeframe.sample_size(

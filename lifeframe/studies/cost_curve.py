@@ -13,7 +13,7 @@ from lifeframe.studies.preposterior import BLOCKS, INFINITE, SimulatedRisk
 
 _NOISE = 2.093  # standard errors: Student's 97.5% point for the means of 20 blocks
 _MOST_ROWS = 400
-_PATIENCE = 200  # failures up to which an infinite risk is given the chance to become finite
+_PATIENCE = 30  # steps; a simulated risk that turns finite only later has merely missed the samples that break it
 
 
 class Curve(NamedTuple):

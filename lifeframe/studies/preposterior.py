@@ -25,6 +25,7 @@ BLOCKS = 20
 INFINITE = "Use a relative loss such as 'quadratic', a bounded target such as a reliability, or a lighter-tailed prior."
 _GROUP = 20  # draws that share a stream of random lifetimes
 _HEAVIEST = 0.8  # if the risk grows as p^-k at prior tail probability p, the greatest k that can be simulated
+_RARE = 5e-5  # a prior tail with no finite risk draws only a warning if it is less probable than this
 _MOST_LOST = 0.005  # of the prior's probability
 
 
@@ -38,6 +39,7 @@ class SimulatedRisk:
         self._belief, self._loss, self._target, self._seed = belief, loss, target, seed
         self._count = -(-replications // BLOCKS) * BLOCKS
         self._lost = 0.0
+        self._doubts: list[str] = []
         self.method = f"simulation: {self._count:,} draws from the prior, seed {seed}"
 
     def _law(self, p: Array) -> Law:
@@ -92,6 +94,14 @@ class SimulatedRisk:
         uniform = np.tile(np.random.default_rng(0).random((repeats, 30)), (len(tails), 1))
         log_risk = np.log(self._risks(self._law(p), uniform, 30)).reshape(-1, repeats).mean(axis=1)
         reach = np.append(np.isfinite(log_risk), False).argmin()  # the farthest tails may not be computable
+        if reach < len(tails) and log_risk[reach] == np.inf:
+            where = (
+                f"In the {('lower', 'upper')[side]} tail of the prior on {self._belief.factors[k].label}, at "
+                f"probability {tails[reach]:g}, some samples have no finite or computable posterior risk"
+            )
+            if tails[reach] > _RARE:
+                raise NoEstimateError(f"{where}, so the expected risk counts as infinite. {INFINITE}")
+            self._doubts.append(f"{where}. Strictly the expected risk may be infinite; the figure ignores that tail.")
         return float((log_risk[reach - 1] - log_risk[reach - 2]) / np.log(10)) if reach > 1 else 0.0
 
     @cached_property
@@ -142,7 +152,7 @@ class SimulatedRisk:
 
     def notes(self) -> list[str]:
         lost = f"Up to {self._lost:.2g} of the prior gives samples whose risk cannot be computed. They count as 0."
-        return [lost] * bool(self._lost)
+        return self._doubts + [lost] * bool(self._lost)
 
 
 def _quantile(factor: Factor, p: Array) -> Array:

@@ -75,11 +75,11 @@ def rehearse(design: Design, cells: list[Cell]) -> list[float]:
                 given_factors(problem.model, method.prior)
             with under(f"methods.{label}"):
                 estimate = blaming(_fit)(method, problem)
-            if estimate.ok.any():
+            if estimate.ok.any() or type(estimate) is not Estimate:  # or it may be the stand-in from `_fit`
                 with under(f"methods.{label}.interval"):
                     check_interval(method.interval or "none", estimate)
-                if cell is cells[0]:
-                    found += [float(value) for target, _ in quantities for value in estimate.values(target).flat]
+            if estimate.ok.any() and cell is cells[0]:
+                found += [float(value) for target, _ in quantities for value in estimate.values(target).flat]
     return found
 
 

@@ -172,6 +172,8 @@ def sample_size(
     search = Search(conjugate or SimulatedRisk(*task, replications, seed), scheme, max_n)
     title = f"{quantity.spec} of {family.spec}, under the loss {criterion.spec}"
     result = SampleSize(search, unit_cost, setup_cost, title)
+    if result.risk == 0:
+        raise SpecError(f"target: {quantity.spec} is certain whatever the data, so it needs no test.")
     for note in result.notes:
         warn(note)
     return result

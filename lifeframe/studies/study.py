@@ -191,6 +191,12 @@ class Study:
             found.append(f"{of(rows['fell_back'])} are posterior medians, for want of a mean; its risk omits them.")
         if (lacking := rows["no_risk"] - rows["fell_back"]).any():
             found.append(f"{of(lacking)} have no finite posterior risk, and its risk is the mean of the others only.")
+        erratic = (rows["mse_se"] > 0.3 * rows["mse"]) & (rows["replications"] - rows["failed"] >= 500)
+        if erratic.any():
+            found.append(
+                f"In {erratic.sum():,} of {len(rows):,} rows a few replications make up most of its mean squared "
+                "error, which may be infinite in theory."
+            )
         if rows["no_interval"].any():
             found.append(f"{of(rows['no_interval'])} have no interval, and its coverage leaves them out.")
         return found
