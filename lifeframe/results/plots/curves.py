@@ -37,6 +37,8 @@ class _Curves:
         given: float = 0.0,
     ) -> None:
         self.ax, self.scene, self.subjects, self.name = ax, scene, subjects, name
+        if ax.get_legend() is not None:  # an earlier plot has set the scale
+            log_time = ax.get_xscale() == "log"
         self.first, self.last, self.log = self._times(until, log_time)
         self.given = {"given": given} if given else {}
         if given >= self.last:

@@ -30,8 +30,11 @@ def probability(ax: Axes, scene: Scene, *, newdata: Newdata = None, positions: P
         for k, one in enumerate(subjects)
         if one.data is not None
     }
-    origin, log = _time_axis(subjects, list(points.values()))
-    paper = Paper(subjects[0].law, log=log)
+    if ax.get_legend() is None or "_lifeframe_paper" not in vars(ax):  # a later plot keeps to the first one's paper
+        origin, log = _time_axis(subjects, list(points.values()))
+        vars(ax)["_lifeframe_paper"] = origin, log, Paper(subjects[0].law, log=log)
+        _describe_paper(scene, subjects, log=log)
+    origin, log, paper = vars(ax)["_lifeframe_paper"]
     low, high = _share_range(subjects, list(points.values()))
     paper.rule(ax, low, high)
 
@@ -54,7 +57,6 @@ def probability(ax: Axes, scene: Scene, *, newdata: Newdata = None, positions: P
 
     if len(subjects) == 1 and len(scene.fit.params) <= 4:
         scene.notes.insert(0, ", ".join(f"{name} = {value:,.5g}" for name, value in scene.fit.params.items()) + ".")
-    _describe_paper(scene, subjects, log=log)
     label = f"{scene.time_label} {'−' if origin > 0 else '+'} {abs(origin):.6g}" if origin else scene.time_label
     finish(ax, scene.title("Probability plot"), label, "Fraction failed", scene.keys, scene.notes)
 

@@ -130,10 +130,17 @@ def _plots(fit: Fitted, newdata: Newdata, bound: Bound) -> Iterator[tuple[str, d
         yield "contour", {}
 
 
+def _plain(key: Any) -> Any:
+    """A group's key as Python reads it back with no imports. An index of dates finds a date by its text."""
+    if isinstance(key, tuple):
+        return tuple(map(_plain, key))
+    return key if type(key) in (bool, int, float) else str(key)
+
+
 def _repeat(fit: Fitted, command: str | None) -> str:
     frame, group = fit._frame, getattr(fit, "_group", None)
     arguments = [f"    {name}={value!r}," for name, value in fit._call.arguments(frame).items()]
-    chosen = "" if group is None or frame.groups is None else f".group({frame.groups[[group]].tolist()[0]!r})"
+    chosen = "" if group is None or frame.groups is None else f".group({_plain(frame.groups[[group]].tolist()[0])!r})"
     python = page.paragraph(
         f"In Python, where data is the table with the columns {', '.join(frame.table.columns)}:", "quiet"
     )

@@ -46,3 +46,9 @@ def test_a_second_plot_on_the_same_axes_adds_to_the_first(draw, fans, bearings):
     assert len({line.get_color() for line in both.axes.lines if line.get_gid() == "estimate"}) == 2
     low, high = both.axes.get_xlim()
     assert low < bearings["revolutions"].min() < fans["hours"].max() < high
+
+
+def test_a_second_plot_keeps_the_first_ones_time_axis(draw, bearings):
+    first = draw(lf.fit(bearings, "weibull3", interval="none"))
+    both = draw(lf.fit(bearings, "weibull", interval="none"), ax=first.axes)
+    np.testing.assert_array_equal(*both.all("failures"))
