@@ -42,22 +42,6 @@ class SimulatedRisk:
         self._doubts: list[str] = []
         self.method = f"simulation: {self._count:,} draws from the prior, seed {seed}"
 
-    def _law(self, p: Array) -> Law:
-        """The parameters at probabilities of their priors, with the axes (draw, factor)."""
-        model, values, stand_in = self._belief.model, {}, None
-        for factor, column in zip(self._belief.factors, p.T, strict=True):
-            assert factor.target is not None
-            name, target = factor.names[0], factor.target
-            values[name] = _quantile(factor, column)
-            if target.name != name:
-                stand_in, values[name] = (target, np.log(values[name])), model.parameters[name].link.value(0 * column)
-        law = model.law(values)
-        if stand_in is None:
-            return law
-        target, wanted = stand_in  # a life is a power of the time scale, times a function of the shapes
-        start, further = target.linked(law), target.linked(replace(law, log_scale=law.log_scale + 1))
-        return replace(law, log_scale=(wanted - start) / (further - start))
-
     def _risks(self, law: Law, uniform: Array, n: int) -> Array:
         """Each sample's posterior risk: infinite where it does not exist, NaN where it cannot be computed.
 
@@ -92,7 +76,7 @@ class SimulatedRisk:
         p = np.full((len(tails) * repeats, len(self._belief.factors)), 0.5)
         p[:, k] = np.repeat(1 - tails if side else tails, repeats)
         uniform = np.tile(np.random.default_rng(0).random((repeats, 30)), (len(tails), 1))
-        log_risk = np.log(self._risks(self._law(p), uniform, 30)).reshape(-1, repeats).mean(axis=1)
+        log_risk = np.log(self._risks(prior_law(self._belief, p), uniform, 30)).reshape(-1, repeats).mean(axis=1)
         reach = np.append(np.isfinite(log_risk), False).argmin()  # the farthest tails may not be computable
         if reach < len(tails) and log_risk[reach] == np.inf:
             where = (
@@ -127,7 +111,7 @@ class SimulatedRisk:
             p[:, k] = np.where(upper, 1 - tail, tail)
             # The weight is 1/density; past the least tail that a float can tell from 0, it keeps its value there.
             weight *= power * (2 * tail) ** (1 - 1 / power)
-        return self._law(p), weight
+        return prior_law(self._belief, p), weight
 
     @quiet
     def __call__(self, n: int, failures: int) -> Array:
@@ -153,6 +137,23 @@ class SimulatedRisk:
     def notes(self) -> list[str]:
         lost = f"Up to {self._lost:.2g} of the prior gives samples whose risk cannot be computed. They count as 0."
         return self._doubts + [lost] * bool(self._lost)
+
+
+def prior_law(belief: Belief, p: Array) -> Law:
+    """The parameters at probabilities of their priors, with the axes (draw, factor)."""
+    model, values, stand_in = belief.model, {}, None
+    for factor, column in zip(belief.factors, p.T, strict=True):
+        assert factor.target is not None
+        name, target = factor.names[0], factor.target
+        values[name] = _quantile(factor, column)
+        if target.name != name:
+            stand_in, values[name] = (target, np.log(values[name])), model.parameters[name].link.value(0 * column)
+    law = model.law(values)
+    if stand_in is None:
+        return law
+    target, wanted = stand_in  # a life is a power of the time scale, times a function of the shapes
+    start, further = target.linked(law), target.linked(replace(law, log_scale=law.log_scale + 1))
+    return replace(law, log_scale=(wanted - start) / (further - start))
 
 
 def _quantile(factor: Factor, p: Array) -> Array:

@@ -25,7 +25,7 @@ from lifeframe.studies.censoring import read_scheme
 from lifeframe.studies.checks import is_number, listed, under, whole
 from lifeframe.studies.conjugate_risk import ConjugateRisk
 from lifeframe.studies.cost_curve import Curve, Search
-from lifeframe.studies.preposterior import SimulatedRisk
+from lifeframe.studies.preposterior import SimulatedRisk, prior_law
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -152,6 +152,9 @@ def sample_size(
         criterion = resolve(Loss, loss)
     with under("target"):
         quantity = _target(model, target)
+    spread = np.random.default_rng(0).random((200, len(belief.factors))) * 0.999 + 0.0005
+    if np.ptp(quantity.value(prior_law(belief, spread))) == 0:
+        raise SpecError(f"target: {quantity.spec} is certain under this prior, so it needs no test.")
     with under("censoring"):
         scheme = read_scheme(censoring)
         if scheme.name not in ("none", "type2"):
@@ -172,8 +175,6 @@ def sample_size(
     search = Search(conjugate or SimulatedRisk(*task, replications, seed), scheme, max_n)
     title = f"{quantity.spec} of {family.spec}, under the loss {criterion.spec}"
     result = SampleSize(search, unit_cost, setup_cost, title)
-    if result.risk == 0:
-        raise SpecError(f"target: {quantity.spec} is certain whatever the data, so it needs no test.")
     for note in result.notes:
         warn(note)
     return result
