@@ -160,7 +160,10 @@ class Registry:
             return found[0]
         if found:
             choices = " or ".join(entry.qualified for entry in found)
-            raise SpecError(f"Several plugins provide the {kind} {name!r}. Pick one: {choices}.")
+            raise SpecError(
+                f"Several plugins provide the {kind} {name!r}. Pick one: {choices}. "
+                f"To keep a plugin from loading, name it in {BLOCK_VARIABLE}."
+            )
         known = sorted({entry.qualified if "." in name else entry.name for entry in self.entries(kind)})
         message = f"There is no {kind} {name!r}. {suggest(name, known)}"
         for other in hooks.HOOKS:

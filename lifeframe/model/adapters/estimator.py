@@ -1,6 +1,5 @@
 """An estimator from a function. What the function asks for says what it can use, so nothing is ignored in silence."""
 
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, overload
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from lifeframe.errors import DataError, NoEstimateError, PluginError, SpecError
 from lifeframe.model.adapters.functions import Function
-from lifeframe.model.adapters.making import as_tuple, declared, from_function
+from lifeframe.model.adapters.making import arguments, as_tuple, declared, from_function
 from lifeframe.model.estimator import Estimate, Estimator, Problem, no_reasons
 from lifeframe.model.model import Model
 from lifeframe.model.sample import KINDS, Sample
@@ -133,7 +132,7 @@ def as_estimator(  # type: ignore[misc]
     """
 
     def decorate(function: Function) -> type[Estimator]:
-        asked = tuple(name for name in inspect.signature(function).parameters if name in _SUPPLIED)
+        asked = tuple(name for name in arguments(function) if name in _SUPPLIED)
         plain = {"exact", "right"} if {"failed", "sample"} & set(asked) else {"exact"}
         kinds = frozenset(plain if handles is None else as_tuple(handles))  # type: ignore[arg-type]
         if not {"time", "sample"} & set(asked):

@@ -1,6 +1,5 @@
 """A loss from its value, and a prior from its log density."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, overload
@@ -8,10 +7,11 @@ from typing import Any, overload
 import numpy as np
 
 from lifeframe.errors import PluginError
-from lifeframe.model.adapters.making import declared, from_function
+from lifeframe.model.adapters.making import arguments, declared, from_function
 from lifeframe.model.loss import Loss
+from lifeframe.model.posterior import Marginal
 from lifeframe.model.prior import Prior
-from lifeframe.numerics.arrays import Values
+from lifeframe.numerics.arrays import Array, Values
 
 Function = Callable[..., Any]
 
@@ -24,6 +24,25 @@ class FunctionLoss(Loss):
         if self._by_name:
             return self._function(estimate=estimate, truth=truth, **self.options)
         return self._function(estimate, truth, **self.options)
+
+    def risk(self, posterior: Marginal, estimate: Array) -> Array:
+        """A corner at the truth, as in an absolute error, would pull the minimum onto a node of the quadrature.
+
+        So it is taken out of the integrand, and its expectation, the shortfall, is added back exactly.
+        """
+        corner = self._corner(estimate)
+        if not corner.any():
+            return super().risk(posterior, estimate)
+        rest = posterior.expect(
+            lambda truth, d, k: self.value(d, truth) - k * np.maximum(d - truth, 0), estimate, corner
+        )
+        return np.asarray(rest + corner * posterior.shortfall(estimate))
+
+    def _corner(self, d: Array) -> Array:
+        """The jump in the loss's slope where the truth passes the estimate; 0 where it is smooth."""
+        step = 2.0**-20 * np.abs(d)
+        near, far = ((self.value(d, d + h) + self.value(d, d - h) - 2 * self.value(d, d)) / h for h in (step, 2 * step))
+        return np.where(np.abs(far - near) < 0.01 * np.abs(near), 2 * near - far, 0.0)
 
 
 class FunctionPrior(Prior):
@@ -49,7 +68,7 @@ class FunctionPrior(Prior):
 
 def _leading(function: Function, count: int, kind: str, shown: str) -> list[str]:
     """The names of the arguments that are not options."""
-    leading = list(inspect.signature(function).parameters.values())[:count]
+    leading = list(arguments(function).values())[:count]
     if len(leading) < count or any(p.kind not in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in leading):
         raise PluginError(f"A {kind} is a function of ({shown}), followed by its options.")
     return [p.name for p in leading]
@@ -111,7 +130,7 @@ def as_prior(  # type: ignore[misc]
 
     def decorate(function: Function) -> type[Prior]:
         supplied = _leading(function, 1, "prior", "x")
-        options = list(inspect.signature(function).parameters)[1:]
+        options = list(arguments(function))[1:]
         if len(support) != 2 or any(isinstance(end, str) and end not in options for end in support):
             raise PluginError(f"A support is two ends, each a number or the name of an option; got {support!r}.")
         settings = {"_support": tuple(support), "_proper": proper}

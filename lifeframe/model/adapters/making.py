@@ -35,7 +35,7 @@ def make(
         return _KNOWN[token]
     token = token or uuid.uuid4().hex
     namespace = {
-        **{name: staticmethod(value) if inspect.isfunction(value) else value for name, value in attributes.items()},
+        **{name: staticmethod(value) if callable(value) else value for name, value in attributes.items()},
         "__module__": module,
         "__qualname__": title,
         "__init__": _constructor(options),
@@ -66,6 +66,12 @@ def _reduce(made: _Made) -> Any:
 copyreg.pickle(_Made, _reduce)
 
 
+def arguments(function: Any) -> Mapping[str, inspect.Parameter]:
+    if not callable(function) or isinstance(function, type):
+        raise PluginError(f"This decorator takes a plain function, and its settings by keyword; got {function!r}.")
+    return inspect.signature(function).parameters
+
+
 def from_function(
     base: type[_Part], function: Callable[..., Any], supplied: Sequence[str], settings: Mapping[str, Any]
 ) -> type[_Part]:
@@ -73,11 +79,12 @@ def from_function(
     name = settings["name"] or getattr(function, "__name__", "")
     if not name.isidentifier():
         raise PluginError(f"This {base.kind} needs a name: define the function with def, or pass name=.")
-    options = [p for p in inspect.signature(function).parameters.values() if p.name not in supplied]
+    options = [p for p in arguments(function).values() if p.name not in supplied]
     if any(p.kind not in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in options):
         raise PluginError(f"The {base.kind} {name!r} must take each option by name, without * or **.")
     attributes = {**settings, "name": name, "__doc__": function.__doc__, "_function": function}
-    return make(base, getattr(function, "__qualname__", name), function.__module__, options, attributes)
+    module = getattr(function, "__module__", None) or "__main__"
+    return make(base, getattr(function, "__qualname__", name), module, options, attributes)
 
 
 def declared(name: str | None, examples: Sequence[str], exceptions: Mapping[str, str] | None) -> dict[str, Any]:
