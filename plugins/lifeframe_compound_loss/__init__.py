@@ -3,6 +3,7 @@
 from lifeframe.plugin import Parts, hookimpl
 from lifeframe_compound_loss.distributions import Erlang, Lifetime, Maxwell
 from lifeframe_compound_loss.losses import Compound, Entropy, Nlinex, SquaredLog
+from lifeframe_compound_loss.paper import CompoundLossPaper
 
 
 @hookimpl
@@ -13,3 +14,8 @@ def lifeframe_distributions() -> Parts:
 @hookimpl
 def lifeframe_losses() -> Parts:
     return [SquaredLog, Entropy, Compound, Nlinex]
+
+
+@hookimpl
+def lifeframe_reproductions() -> Parts:
+    return [CompoundLossPaper]

@@ -2,6 +2,7 @@
 
 from lifeframe.plugin import Parts, hookimpl
 from lifeframe_shifted_exponential.distribution import ShiftedExponential
+from lifeframe_shifted_exponential.paper import ShiftedExponentialPaper
 from lifeframe_shifted_exponential.posterior import ShiftedConjugate
 
 
@@ -13,3 +14,8 @@ def lifeframe_distributions() -> Parts:
 @hookimpl
 def lifeframe_engines() -> Parts:
     return [ShiftedConjugate]
+
+
+@hookimpl
+def lifeframe_reproductions() -> Parts:
+    return [ShiftedExponentialPaper]

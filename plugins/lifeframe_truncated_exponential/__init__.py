@@ -2,6 +2,7 @@
 
 from lifeframe.plugin import Parts, hookimpl
 from lifeframe_truncated_exponential.estimators import Jackknife, LeastSquares, Shrinkage
+from lifeframe_truncated_exponential.paper import TruncatedExponentialPaper
 from lifeframe_truncated_exponential.parts import ExtendedJeffreys, TruncatedExponential
 
 
@@ -18,3 +19,8 @@ def lifeframe_priors() -> Parts:
 @hookimpl
 def lifeframe_estimators() -> Parts:
     return [LeastSquares, Jackknife, Shrinkage]
+
+
+@hookimpl
+def lifeframe_reproductions() -> Parts:
+    return [TruncatedExponentialPaper]

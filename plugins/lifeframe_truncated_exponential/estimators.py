@@ -22,7 +22,7 @@ from lifeframe.plugin import (
 )
 
 MOST_ROWS = 20_000  # the jackknife's work grows as the square of this
-_CELLS = 2**19  # of leave-one-out samples held at a time
+_CELLS = 2**16  # of leave-one-out samples held at a time
 
 
 @dataclass(frozen=True, repr=False)
