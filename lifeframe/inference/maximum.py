@@ -1,6 +1,7 @@
 """Maximum likelihood for a batch of samples, with the reason wherever there is no maximum."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,7 @@ NO_FAILURES = (
     "There are no failures, so the likelihood has no maximum. With a proper prior, method='bayes' "
     "gives an estimate and a bound from suspensions alone."
 )
+_PILOT_ROWS = 2000
 _REMEDY = "Fix a parameter (fixed=), choose a simpler distribution, or use method='bayes' with a proper prior."
 
 
@@ -89,7 +91,7 @@ def maximum_likelihood(problem: Problem) -> LikelihoodEstimate:
         rows = waiting[part]
         coordinates = Coordinates(Likelihood(model, sample if len(rows) == len(sample) else sample[rows]))
         derivatives = likelihood_derivatives(coordinates)
-        found, start = search(coordinates, coordinates.log_likelihood, derivatives, problem.near)
+        found, start = search(coordinates, coordinates.log_likelihood, derivatives, problem.near or _pilot(coordinates))
         law = law.put(rows, coordinates.at(found.x, np.arange(len(rows))), len(sample))
         for i in np.flatnonzero(found.status != Status.CONVERGED):
             reasons[rows[i]] = _no_maximum(coordinates, found.status[i], found.x[i] - start[i])
@@ -98,6 +100,22 @@ def maximum_likelihood(problem: Problem) -> LikelihoodEstimate:
     estimate = LikelihoodEstimate(problem, law, reasons)
     vars(estimate).update(shared)
     return estimate
+
+
+def _pilot(coordinates: Coordinates) -> Law | None:
+    """For one large sample that may have several peaks: where to start, as judged on a part of it."""
+    model, sample = coordinates.model, coordinates.likelihood.sample
+    if len(sample) > 1 or sample.width < 4 * _PILOT_ROWS or model.distribution.unimodal or model.terms:
+        return None
+    order = np.argsort(np.minimum(sample.upper[0], 2 * sample.lower[0]))
+    weight, chosen = sample.weight.copy(), []
+    for kind in (order[sample.upper[0, order] < np.inf], order[sample.upper[0, order] == np.inf]):
+        step = -(-len(kind) // _PILOT_ROWS) or 1
+        chosen.append(kind[step // 2 :: step])
+        weight[0, chosen[-1]] *= step
+    part = Coordinates(Likelihood(model, replace(sample, weight=weight)[:, np.concatenate(chosen)]))
+    found, start = search(part, part.log_likelihood, likelihood_derivatives(part))
+    return part.at(found.x if found.status[0] == Status.CONVERGED else start, np.zeros(1, dtype=int))
 
 
 @quiet

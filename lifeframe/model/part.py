@@ -2,6 +2,7 @@
 
 import inspect
 import numbers
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar, Self
 
@@ -40,6 +41,10 @@ class Part:
 
     kind: ClassVar[str]
     name: str
+    examples: Sequence[str] = ()
+    """Specs of this part for the contract checks to try, when its options need particular values."""
+    exceptions: Mapping[str, str] = {}
+    """The contract checks that it is known not to meet, each with the reason."""
     _given: tuple[tuple[Any, ...], dict[str, Any]]
     _qualifier = ""  # "plugin." when the bare name is ambiguous
 

@@ -110,7 +110,7 @@ class Quadrature:
     """Grids for a batch of densities, refined for each question until its answer is resolved.
 
     `limit` bounds the first coordinate. `hint` proposes the last coordinate's mode given the others. After
-    construction `unbounded` marks the densities that do not die away, and `error` is each one's remaining ripple.
+    construction `unbounded` marks those that do not die away smoothly, and `error` is each one's remaining ripple.
     """
 
     def __init__(
@@ -140,7 +140,10 @@ class Quadrature:
         pending = ~self.unbounded
         for grid in self._settled(self._layout, pending, self.unbounded):
             pending[grid.rows] = False
-            self.error[grid.rows] = np.max([ripple(mass) for mass in grid.margins], axis=0)
+            ripples = np.stack([ripple(mass) for mass in grid.margins], axis=1)
+            self.error[grid.rows] = ripples.max(axis=1)
+            # A ripple that falls only as 1/nodes is a cliff: the density ran on until it could not be computed.
+            self.unbounded[grid.rows] = (ripples * self._layout.count[grid.rows]).max(axis=1) > 0.15
 
     def answer(
         self, question: Callable[[Grid, Shortfall], Array], wanted: Array, cost: int = 1

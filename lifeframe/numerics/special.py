@@ -40,14 +40,15 @@ def normal_quantile(p: float) -> float:
 
 def _stirling_error(a: Values) -> Values:
     """ln Γ(a) less Stirling's formula."""
+    a = np.asarray(a, dtype=float)
     series = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * a * a)) / (a * a)) / (a * a)) / a
     return np.where(a > 20, series, log_gamma(a) - (a - 0.5) * np.log(a) + a - _HALF_LOG_TAU)
 
 
 def log_rising(a: Values, k: Values) -> Values:
     """ln Γ(a + k) - ln Γ(a), without cancellation at large a; infinite where a + k <= 0."""
-    b = a + k
-    value = (a - 0.5) * np.log1p(k / a) + k * (np.log(b) - 1) + _stirling_error(b) - _stirling_error(a)
+    b = np.add(a, k)
+    value = (a - 0.5) * np.log1p(np.divide(k, a)) + k * (np.log(b) - 1) + _stirling_error(b) - _stirling_error(a)
     return np.where(b > 0, value, np.inf)
 
 

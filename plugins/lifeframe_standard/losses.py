@@ -76,7 +76,7 @@ class Linex(Loss):
 
     def rule(self, posterior: Marginal) -> Array:
         log_mgf = posterior.log_mgf(-self.a)
-        if (small := np.abs(log_mgf) < 1e-6).any():  # the logarithm of 1 + tiny has lost its digits
+        if (small := np.abs(log_mgf) < 1e-5).any():  # the logarithm of 1 + tiny has lost its digits
             log_mgf = np.where(small, np.log1p(posterior.expect(lambda truth: np.expm1(-self.a * truth))), log_mgf)
         return np.asarray(-log_mgf / self.a)
 

@@ -148,6 +148,12 @@ def test_no_number_without_a_maximum(name, lower, upper):
         pd.DataFrame({"lo": lower, "hi": upper}, dtype=float).life.fit(name, "Surv(lo, hi, type='interval2')")
 
 
+@pytest.mark.parametrize("name", ["weibull3", "burr12"])
+def test_a_large_sample_equals_its_counts(bearings, name):
+    many = bearings.loc[bearings.index.repeat(400)]
+    np.testing.assert_allclose(many.life.fit(name).params, bearings.life.fit(name).params, rtol=1e-6)
+
+
 def test_no_failures_points_to_a_prior(fans):
     with pytest.raises(lf.NoEstimateError, match=r"Surv\(hours, failed\).*no failures.*method='bayes'"):
         fans.assign(failed=0).life.fit("weibull")

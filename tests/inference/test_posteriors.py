@@ -2,6 +2,7 @@
 
 import warnings
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -259,6 +260,22 @@ def test_expectations_on_either_side_of_existing(posterior):
         assert np.isnan(estimate("variance", "precautionary"))
     with pytest.warns(lf.LifeframeWarning, match="does not exist"):
         assert np.isnan(estimate("scale", "linex(-0.5)"))
+
+
+@pytest.mark.parametrize(("method", "posterior"), [("bayes", "auto"), ("ebayes", "auto"), ("bayes", "importance")])
+def test_a_reliability_far_past_the_data_is_tiny_and_not_missing(method, posterior):
+    times = pd.Series(0.1 * np.random.default_rng(0).weibull(3.6, 200))
+    row = times.life.fit("weibull", method=method, loss="squared", posterior=posterior).reliability(1.0).iloc[0]
+    assert 0 <= row.estimate < 1e-12
+    assert 0 <= row.risk < 1e-12
+
+
+@pytest.mark.parametrize("count", [5, 200])
+def test_a_closed_form_follows_linex_however_far_it_pulls(count):
+    times = pd.Series(1e4 * np.random.default_rng(0).exponential(size=count))
+    root = 2 * mpmath.sqrt(times.sum())
+    expected = -mpmath.log(2 * (root / 2) ** count * mpmath.besselk(count, root) / mpmath.gamma(count))
+    assert times.life.fit("exponential", method="bayes", loss="linex(1)").params["scale"] == pytest.approx(float(expected))
 
 
 def test_a_loss_for_positive_quantities_refuses_a_signed_one(flood):

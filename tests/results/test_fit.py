@@ -1,6 +1,7 @@
 """A fit as its user meets it."""
 
 import copy
+import math
 import pickle
 import subprocess
 import sys
@@ -62,7 +63,7 @@ def test_each_quantity_has_its_formula_and_its_table(bearings):
         (fit.average_hazard(t), hazard / t),
         (fit.hazard(t), shape * hazard / t),
         (fit.quantile(1 - np.exp(-hazard)), t),
-        (fit.mean(), 72.51865103),
+        (fit.mean(), scale * math.gamma(1 + 1 / shape)),
         (fit.estimate("B10"), scale * (-np.log(0.9)) ** (1 / shape)),
         (fit.estimate(lambda shape, scale: scale / shape), scale / shape),
         (fit.estimate(lambda p: p["shape"] ** 2), shape**2),

@@ -87,7 +87,7 @@ def test_the_likelihood_ratio_test(capacitors, fans):
 def test_fits_that_are_not_nested_are_refused(capacitors, fans):
     large = capacitors.life.fit("weibull", BOTH)
     for other in (fans.life.fit("weibull"), capacitors.life.fit("weibull", "Surv(time, status) ~ log(voltage)")):
-        with pytest.raises(lf.SpecError, match="different data|not a special case"):
+        with pytest.raises(lf.SpecError, match=r"different data|not a special case"):
             large.likelihood_ratio_test(other)
     with pytest.raises(lf.SpecError, match="not a special case"):
         fans.life.fit("lognormal").likelihood_ratio_test(fans.life.fit("exponential"))
@@ -108,7 +108,7 @@ def test_residuals(capacitors, cracks):
 
 
 def test_what_a_regression_cannot_answer(capacitors):
-    with pytest.raises(lf.SpecError, match="newdata={'temperature': ..., 'voltage': ...}"):
+    with pytest.raises(lf.SpecError, match=r"newdata={'temperature': ..., 'voltage': ...}"):
         capacitors.life.fit("weibull", BOTH).mean()
     with pytest.raises(lf.FormulaError, match="name of a parameter"):
         capacitors.rename(columns={"voltage": "shape"}).life.fit("weibull", "Surv(time, status) ~ shape")

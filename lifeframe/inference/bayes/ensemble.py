@@ -24,6 +24,7 @@ Levels = tuple[int, ...]
 """For each hyperparameter, which of the rules in ORDERS is used."""
 
 _MOST_TILED = 3000
+_TOLERANCE = 1e-7
 
 
 class Members(NamedTuple):
@@ -140,7 +141,16 @@ class Ensemble:
         each = Tiled(self.engine.posterior(self._likelihood.take(rows), belief, self._seed), len(shares))
         return Members(each, shares, Mixed(each, shares))
 
-    def unresolved(self, levels: Levels, values: Array) -> Array:
+    def resolve(self, levels: Levels, values: Callable[[Levels], Array]) -> tuple[Levels, float]:
+        """Raise the rules' orders until the average of `values` (sample, prior) is resolved. Returns them, and the
+        relative error that remains if the limit on nodes came first."""
+        while levels:
+            errors = self._unresolved(levels, values(levels))
+            if levels == (levels := self._finer(levels, errors)):
+                return levels, float(errors.sum()) if errors.sum() > 100 * _TOLERANCE else 0.0
+        return levels, 0.0
+
+    def _unresolved(self, levels: Levels, values: Array) -> Array:
         """For each hyperparameter, about how wrong its rule's average of `values` (..., prior) may be, relatively."""
         rules = [hyper_rule(hyper, level) for hyper, level in zip(self._flat, levels, strict=True)]
         size = np.abs(values) @ self.members(levels).shares
@@ -155,11 +165,11 @@ class Ensemble:
             errors[k] = np.fmax.reduce((top * [0.05, 1.0]).ravel() ** 2, initial=0.0)
         return errors
 
-    def finer(self, levels: Levels, errors: Array, tolerance: float) -> Levels:
+    def _finer(self, levels: Levels, errors: Array) -> Levels:
         """Raise the order of the rules that fall short, worst first, as far as the limit on nodes allows."""
         raised = list(levels)
         for k in np.argsort(-errors):
-            if errors[k] > tolerance and raised[k] + 1 < len(ORDERS):
+            if errors[k] > _TOLERANCE and raised[k] + 1 < len(ORDERS):
                 raised[k] += 1
                 raised[k] -= int(np.prod([ORDERS[level] for level in raised]) > self._most_priors)
         return tuple(raised)

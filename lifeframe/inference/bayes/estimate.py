@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -26,7 +26,6 @@ from lifeframe.numerics.arrays import Array, quiet
 from lifeframe.registry.resolve import resolve
 
 Treatment = Literal["refuse", "average", "integrate"]
-_HYPER_TOLERANCE = 1e-7
 
 
 class Decision(NamedTuple):
@@ -73,7 +72,7 @@ class BayesEstimate(Estimate):
 
     def posterior_for(self, target: Target) -> Posterior:
         """The same, with the hyperprior resolved as finely as this quantity needs."""
-        return self.ensemble.members(self.decide(target).levels if self.ensemble.coarsest else ()).mixture
+        return self.ensemble.members(self._for_spreads(target).levels if self.ensemble.coarsest else ()).mixture
 
     @cached_property
     @quiet
@@ -91,15 +90,24 @@ class BayesEstimate(Estimate):
         if target.key not in self._decisions:
             if len(self._decisions) > 64:
                 self._decisions.clear()
-            levels = self.ensemble.coarsest
-            while True:
-                decision = self._decide(target, levels)
-                errors = self.ensemble.unresolved(levels, decision.by_prior)
-                if levels == (levels := self.ensemble.finer(levels, errors, _HYPER_TOLERANCE)):
-                    break
-            left = errors.sum() if errors.sum() > 100 * _HYPER_TOLERANCE else 0.0
-            self._decisions[target.key] = decision._replace(error=np.maximum(decision.error, left))
+            decide = cache(partial(self._decide, target))
+            levels, left = self.ensemble.resolve(self.ensemble.coarsest, lambda levels: decide(levels).by_prior)
+            self._decisions[target.key] = decide(levels)._replace(error=np.maximum(decide(levels).error, left))
         return self._decisions[target.key]
+
+    @quiet
+    def _for_spreads(self, target: Target) -> Decision:
+        """The decision on a rule fine enough for the variance too, which can need more than the estimate."""
+        decision, key = self.decide(target), ("spreads", target.key)
+        if decision.levels and key not in self._decisions:
+
+            def variances(levels: Levels) -> Array:
+                each = self.ensemble.members(levels).each
+                return np.asarray(each.ask(target, lambda marginal: [marginal.variance()], 1, self.ok).values[0])
+
+            levels, _ = self.ensemble.resolve(decision.levels, variances)
+            self._decisions[key] = decision if levels == decision.levels else self._decide(target, levels)
+        return self._decisions.get(key, decision)
 
     def _decide(self, target: Target, levels: Levels) -> Decision:
         each, shares, _ = self.ensemble.members(levels)
@@ -120,7 +128,7 @@ class BayesEstimate(Estimate):
     @quiet
     def risk(self, target: Target) -> Array:
         """The posterior risk of one quantity's estimate; for E-Bayes, averaged over the hyperprior."""
-        decision = self.decide(target)
+        decision = self._for_spreads(target)
         each, shares, _ = self.ensemble.members(decision.levels)
         estimates = decision.by_prior.reshape(-1, 1) if isinstance(each, Tiled) else decision.by_prior
         risk = np.full(len(self.ok), np.nan)

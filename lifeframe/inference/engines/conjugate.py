@@ -16,9 +16,12 @@ from lifeframe.model.model import Model
 from lifeframe.model.posterior import Answer, Marginal, Posterior, Question
 from lifeframe.model.prior import GammaKernel
 from lifeframe.model.target import Target
-from lifeframe.numerics.arrays import Array, Values, lead, quiet
+from lifeframe.numerics.arrays import Array, Values, chunks, lead, logsumexp, quiet
+from lifeframe.numerics.roots import solve_increasing
 from lifeframe.numerics.quadrature import Quadrature
 from lifeframe.numerics.special import log_gamma, log_gamma_density, log_gamma_quantile, log_rising, special
+
+_TAU = np.linspace(-5.0, 5.0, 601)
 
 
 class Conjugate(Engine):
@@ -190,9 +193,22 @@ class _GammaMarginal(Marginal):
             return np.where(c < 1, -order * np.log1p(-c), np.nan)
         if s > 0 and ((self._k < 0) | (self._k > 1)).all():  # the tail is heavier than any exponential
             return np.full_like(c, np.nan)
-        if (self._k == -1).all() and (order < 100).all():  # larger orders lose digits, and the grid does not
-            root = 2 * np.sqrt(-c)
-            bessel = np.log(2 * special.kve(order, root)) - root + order * np.log(root / 2) - log_gamma(order)
-            if np.isfinite(bessel).all() and (bessel < -1e-4).all():
-                return np.asarray(bessel)
-        return super().log_mgf(s)
+        if s > 0:
+            return super().log_mgf(s)
+        root = 2 * np.sqrt(-c)
+        found = np.log(2 * special.kve(order, root)) - root + order * np.log(root / 2) - log_gamma(order)
+        # Bessel's form is for k = -1, and loses its digits at large orders and near 0.
+        others = np.flatnonzero(~((self._k == -1) & (order < 100) & (found < -1e-4) & np.isfinite(found)))
+        for part in chunks(len(others), len(_TAU)):
+            at = others[part]
+            found[at, 0] = _log_laplace_transform(order[at], -c[at], self._k[at])
+        return np.asarray(found)
+
+
+def _log_laplace_transform(order: Array, c: Array, k: Array) -> Array:
+    """ln E[exp(-c G^k)], integrated about the peak of its own integrand, however far that is from G's."""
+    peak = solve_increasing(lambda x: np.exp(x) + c * k * np.exp(k * x) - order, np.log(order), tolerance=1e-6)
+    width = np.minimum((np.exp(peak) + c * k * k * np.exp(k * peak)) ** -0.5, 2.0)
+    x = peak + 3 * width * np.sinh(_TAU)
+    terms = log_gamma_density(order, x) - c * np.exp(k * x) + np.log(np.cosh(_TAU))
+    return np.asarray(logsumexp(terms) + np.log(3 * width[:, 0] * (_TAU[1] - _TAU[0])))

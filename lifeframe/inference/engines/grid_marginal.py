@@ -24,8 +24,8 @@ class GridMarginal(Marginal):
     def __init__(self, link: Link, linked: Values, mass: Array, rows: Array, shortfall: Shortfall) -> None:
         self.link, self.rows, self._wanting = link, rows, shortfall
         linked = lead(np.atleast_1d(linked), mass.ndim - 1)
-        while mass.ndim > 3 and linked.shape[-1] == 1:  # integrate out the axes that the quantity ignores
-            linked, mass = linked[..., 0], mass @ np.ones(mass.shape[-1])
+        while mass.ndim > 3 and _ignores_last_axis(linked, mass):
+            linked, mass = linked[..., linked.shape[-1] // 2], mass @ np.ones(mass.shape[-1])
         self._mass, self._size = mass, mass.ndim - 2
         self.linked = np.broadcast_to(linked, (len(mass), *mass.shape[2:]))[:, None]
 
@@ -38,22 +38,28 @@ class GridMarginal(Marginal):
         self._wanting.ripple[:, axis] = np.fmax(self._wanting.ripple[:, axis], worst)
 
     def expect_linked(self, function: Callable[..., Values], *arguments: Array) -> Array:
-        return self.integrate(function(self.linked, *(lead(given, self._mass.ndim) for given in arguments)))[0]
+        values = function(self.linked, *(lead(given, self._mass.ndim) for given in arguments))
+        return self.integrate(values, self.bounded(values))[0]
 
     def log_expect_linked(self, log_function: Callable[[Values], Values]) -> Array:
-        values, top = self.scaled(log_function)
-        return np.asarray(np.log(self.integrate(values)[0]) + top)
+        values, top, bounded = self.scaled(log_function)
+        return np.asarray(np.log(self.integrate(values, bounded)[0]) + top)
 
-    def scaled(self, log_function: Callable[[Values], Values]) -> tuple[Array, Array]:
-        """exp(log_function - top) at the nodes, and the `top` that keeps its integral near 1."""
+    def bounded(self, values: Values) -> bool:
+        """Whether this is a function of a probability that stays within ±1. Its expectation then exists, even when
+        it is so small that the posterior's far tail decides its digits."""
+        return self.link.range[1] == 1 and not np.any(np.abs(values) > 1)
+
+    def scaled(self, log_function: Callable[[Values], Values]) -> tuple[Array, Array, bool]:
+        """exp(log_function - top) at the nodes, the `top` that keeps its integral near 1, and if it is bounded."""
         log_values = log_function(self.linked)
         held = (self._typical_mass > 1e-12) & np.isfinite(log_values)
         heights = np.where(held, log_values + np.log(self._typical_mass), -np.inf)
         top = heights.reshape(len(heights), -1).max(axis=1, keepdims=True)
         top = np.where(np.isfinite(top), top, 0.0)
-        return np.exp(log_values - lead(top, log_values.ndim)), top
+        return np.exp(log_values - lead(top, log_values.ndim)), top, self.bounded(np.exp(log_values))
 
-    def integrate(self, values: Values) -> tuple[Array, Array]:
+    def integrate(self, values: Values, bounded: bool) -> tuple[Array, Array]:
         """The expectation of values at the nodes, and which nodes counted under all the priors."""
         mass, axes = self._mass, "ijk"[: self._size]
         kept = self._typical_mass > 0
@@ -68,11 +74,12 @@ class GridMarginal(Marginal):
         if doubtful.any():
             terms = mass[doubtful] * np.broadcast_to(values, mass.shape)[doubtful]
             region, remainder, promising = _best_region(mass[doubtful], terms)
+            exists = remainder < _NEGLIGIBLE
+            region |= lead(bounded & ~exists, region.ndim) & np.isfinite(terms)
             np.logical_and.at(kept[:, 0], np.nonzero(doubtful)[0], region)
             terms = np.where(region, terms, 0.0)
             flat = terms.reshape(len(terms), -1)
-            exists = remainder < _NEGLIGIBLE
-            total[doubtful] = np.where(exists, flat.sum(axis=1), np.nan)
+            total[doubtful] = np.where(exists | bounded, flat.sum(axis=1), np.nan)
             for axis in range(self._size):
                 found = ripple(margin(terms, axis, self._size)) / np.abs(flat).sum(axis=1)
                 ripples[axis][doubtful] = np.where(exists, found, 0.0)
@@ -127,6 +134,17 @@ class GridMarginal(Marginal):
         return np.asarray(self._below(self._mass * self.gain(value), value).sum(axis=(2, 3)))
 
 
+def _ignores_last_axis(linked: Array, mass: Array) -> bool:
+    """Whether a quantity is constant along the grid's last axis, which can then be summed out first."""
+    middle = linked.shape[-1] // 2
+    if not middle:
+        return True
+    centre = linked[..., middle, None]
+    if (np.abs(linked[..., middle + 1, None] - centre) > 1e-6).any():
+        return False
+    return bool(((np.abs(linked - centre) < 1e-11 * (1 + np.abs(centre))) | (mass.max(axis=1) < 1e-14)).all())
+
+
 def _best_region(mass: Array, terms: Array) -> tuple[Array, Array, Array]:
     """Confine each integral to the contour of the posterior at whose edge its integrand is least.
 
@@ -150,7 +168,7 @@ def _best_region(mass: Array, terms: Array) -> tuple[Array, Array, Array]:
         [sums[:, : k + 1, k + 1 :].sum(axis=(1, 2)) / sums[:, : k + 1].sum(axis=(1, 2)) for k in range(slots - 1)],
         axis=1,
     )
-    share = np.where(np.cumsum(sums.sum(axis=2), axis=1)[:, :-1] < 1e299, np.nan_to_num(share), np.inf)
+    share = np.where(np.cumsum(sums.sum(axis=2), axis=1)[:, :-1] < 1e299, np.nan_to_num(share, nan=np.inf), np.inf)
     best = share.argmin(axis=1)
     least = share[np.arange(count), best]
     reach = np.where(border, depth, np.inf).min(axis=every)

@@ -153,20 +153,22 @@ class SampledMarginal(Marginal):
     def _terms(self, values: Values) -> Array:
         return np.where(self._weight > 1e-14, self._weight * values, 0.0)
 
-    def _integrate(self, values: Values) -> Array:
+    def _integrate(self, values: Values, bounded: bool) -> Array:
         """A mean that rests on a handful of draws is one whose integrand has not died away."""
         terms = self._terms(values)
         size = np.abs(terms) / np.abs(terms).max(axis=2, keepdims=True)
         few = size.sum(axis=2) ** 2 < _LEAST_SIZE_OF_A_MOMENT * (size * size).sum(axis=2)
+        few &= not (self.link.range[1] == 1 and bounded)  # a probability's mean always exists
         return np.where(few | ~np.isfinite(terms.sum(axis=2)), np.nan, terms.sum(axis=2))
 
     def expect_linked(self, function: Callable[..., Values], *arguments: Array) -> Array:
-        return self._integrate(function(self._linked, *(lead(given, 3) for given in arguments)))
+        values = function(self._linked, *(lead(given, 3) for given in arguments))
+        return self._integrate(values, not np.any(np.abs(values) > 1))
 
     def log_expect_linked(self, log_function: Callable[[Values], Values]) -> Array:
         log_values = log_function(self._linked)
         top = np.where(self._weight > 1e-14, log_values, -np.inf).max()
-        return np.asarray(np.log(self._integrate(np.exp(log_values - top))) + top)
+        return np.asarray(np.log(self._integrate(np.exp(log_values - top), top <= 0)) + top)
 
     def linked_quantiles(self, p: Sequence[float]) -> Array:
         return weighted_quantiles(self._linked[:, 0], self._weight, np.asarray(p))

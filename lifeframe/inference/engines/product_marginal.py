@@ -29,8 +29,8 @@ class ProductMarginal(Marginal):
         """Of node values (sample, item, the witness's axes...)."""
         return self._product.expect(lead(values, self._product.mass.ndim + 1))
 
-    def _checked(self, values: Values) -> Array:
-        total, kept = self._witness.integrate(values)
+    def _checked(self, values: Values, bounded: bool) -> Array:
+        total, kept = self._witness.integrate(values, bounded)
         found = self._expect(np.where(kept & np.isfinite(values), values, 0.0))
         return np.where(np.isnan(total).any(axis=1)[:, None, None], np.nan, found)
 
@@ -50,7 +50,8 @@ class ProductMarginal(Marginal):
         varying = [k for k, given in enumerate(arguments) if given.shape[1] > 1]
 
         def at(*shared: Array) -> Array:
-            return self._checked(function(linked, *(lead(given, linked.ndim) for given in shared)))
+            values = function(linked, *(lead(given, linked.ndim) for given in shared))
+            return self._checked(values, self._witness.bounded(values))
 
         if not varying:
             return np.asarray(at(*arguments)[:, 0])
@@ -61,8 +62,8 @@ class ProductMarginal(Marginal):
         return self._interpolated(lambda x: np.hstack([at(*before, point[:, None], *after) for point in x.T]), value)
 
     def log_expect_linked(self, log_function: Callable[[Values], Values]) -> Array:
-        values, top = self._witness.scaled(log_function)
-        return np.asarray(np.log(self._checked(values)[:, 0]) + top)
+        values, top, bounded = self._witness.scaled(log_function)
+        return np.asarray(np.log(self._checked(values, bounded)[:, 0]) + top)
 
     def _below(self, levels: Array, factor: Values = 1.0) -> Array:
         """E[factor; u <= level] for levels (sample, level) that the priors share."""

@@ -65,11 +65,6 @@ class GridPosterior(Reweighable):
             "The data are impossible at every value that the prior allows. Check the prior's bounds and fixed=.",
         )
         explain(self.reasons, quadrature.unbounded, IMPROPER)
-        explain(
-            self.reasons,
-            quadrature.error > 3e-3,
-            "The posterior is too irregular to integrate, and may be improper. Give more informative priors.",
-        )
 
     @property
     def _cost(self) -> int:

@@ -61,10 +61,10 @@ def choose_intervals(interval: str, estimate: Estimate, estimator: Estimator) ->
 
 def _for_likelihood(estimate: LikelihoodEstimate) -> str:
     model = estimate.problem.model
-    pivotal = model.distribution.pivotal and not model.terms
+    # With late entry the likelihood levels off as the spread grows, and the flat prior gives no proper posterior.
+    pivotal = model.distribution.pivotal and not model.terms and "truncated" not in estimate.problem.sample.kinds
     if model.free_threshold and not model.distribution.regular:
         return "conditional" if pivotal else "bootstrap"
     if Wald(estimate).trustworthy():
         return "wald"
-    # With late entry the likelihood levels off as the spread grows, and the flat prior gives no proper posterior.
-    return "conditional" if pivotal and "truncated" not in estimate.problem.sample.kinds else "profile"
+    return "conditional" if pivotal else "profile"

@@ -68,6 +68,7 @@ def test_the_maximum_for_a_mix_of_every_kind_of_row(name):
 
 def test_moments_that_do_not_exist_are_infinite():
     assert lf.distribution("frechet", shape=0.9, scale=1).mean() == np.inf
+    assert lf.distribution("lomax", shape=1, scale=1).mean() == np.inf
     assert lf.distribution("lomax", shape=1.5, scale=1).variance() == np.inf
     assert lf.distribution("loglogistic", shape=3, scale=1).moment(3) == np.inf
 
