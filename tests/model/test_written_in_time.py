@@ -200,6 +200,17 @@ def test_the_default_prior_without_a_time_scale_is_jeffreys():
     assert fit(Lindley, method="bayes").params["theta"] == pytest.approx(theta @ mass / mass.sum(), rel=1e-4)
 
 
+def test_the_default_prior_where_a_formula_is_nan_in_the_far_tail():
+    # The prior is tabulated from quantiles, and the search for those overshoots into that tail.
+    ratio, p = np.exp(np.linspace(-2, 2, 41))[:, None], special.expit(np.linspace(-25, 25, 501))
+    with np.errstate(all="ignore"):
+        assert np.isfinite(InverseGaussian().unit_log_quantile(p, lam=ratio)).all()
+    values, mass = grid(InverseGaussian)
+    # In ln mu and ln(lam/mu), the information is [[lam/mu + 1/2, 1/2], [1/2, 1/2]].
+    mass = mass / values.prod(axis=0) * np.sqrt(0.5 - 0.25 / (values[1] / values[0] + 0.5))
+    assert fit(InverseGaussian, method="bayes").params["lam"] == pytest.approx(values[1] @ mass / mass.sum(), rel=1e-4)
+
+
 @scaled_families
 def test_regression_stretches_every_time(family):
     def at(intercept, slope, shape):
