@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shlex
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -114,7 +115,11 @@ def read_newdata(given: Sequence[str] | None, frame: Frame, reading: Reading) ->
     if not frame.terms:
         raise SpecError("This fit has no covariates, so --newdata does not apply. Leave it out.")
     if (file := newdata_file(given)) is not None:
-        return lifeframe.read(file, **reading)
+        try:
+            return lifeframe.read(file, **reading)
+        except DataError as error:
+            aside = "" if reading or "(--" not in str(error) else " Only `lifeframe predict` applies that option here."
+            raise DataError(f"In --newdata {file}: {error}{aside}") from None
     known = Columns(frame.table[list(frame.variables)])
     values: dict[str, list[Any]] = {}
     for pair in given:
@@ -131,7 +136,7 @@ def read_newdata(given: Sequence[str] | None, frame: Frame, reading: Reading) ->
 
 
 def newdata_hint(variables: Sequence[str]) -> str:
-    return " ".join(f"--newdata {name}=VALUE" for name in variables)
+    return " ".join("--newdata " + shlex.quote(f"{name}=VALUE") for name in variables)
 
 
 def _as_in_column(known: Columns, name: str, text: str) -> Any:

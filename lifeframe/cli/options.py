@@ -1,7 +1,7 @@
 """The options that several commands share, and the completion of their values in a shell."""
 
 from collections.abc import Callable
-from enum import Enum
+from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
@@ -11,10 +11,10 @@ from lifeframe.registry.discovery import registry
 MODEL, RESULTS, FILES, READING = "The model", "What to print", "Files to write", "Reading the table"
 
 
-class Bound(Enum):
-    both = "both"
-    lower = "lower"
-    upper = "upper"
+class Bound(StrEnum):
+    BOTH = "both"
+    LOWER = "lower"
+    UPPER = "upper"
 
 
 def part_names(*kinds: str, more: tuple[str, ...] = ()) -> Callable[[str], list[str]]:
@@ -81,7 +81,7 @@ Newdata = Annotated[
         "The conditions at which a regression predicts: a table, or values, which are crossed. Repeat for more.",
     ),
 ]
-Sides = Annotated[Bound, option(RESULTS, None, "An interval, or a one-sided bound.", case_sensitive=False)]
+Sides = Annotated[Bound, option(RESULTS, None, "An interval, or a one-sided bound.")]
 
 Plot = Annotated[str | None, option(FILES, "FILE", "A plot, as .png, .svg or .pdf.")]
 

@@ -84,7 +84,8 @@ class Findings:
             self._print_estimates(self.estimates.assign(target=self.estimates["target"].map(_in_words)), "quantity")
         if self.goodness is not None:
             screen.paragraph()
-            screen.print_table(self.goodness, "Goodness of fit")
+            screen.print_table(self.goodness.drop(columns="note"), "Goodness of fit")
+            screen.print_notes(f"{test}: {note}" for test, note in self.goodness["note"].dropna().items() if note)
         if isinstance(self.fit, GroupedFit) and len(reasons := self.fit.reasons.dropna()):
             screen.paragraph()
             table = reasons.map(screen.in_console_terms).to_frame()
@@ -102,7 +103,10 @@ class Findings:
             idle = [*idle, "loss"]  # it is among the facts above
         screen.paragraph()
         keys = table.columns.tolist().index("estimate")
-        screen.print_table(table.drop(columns=idle).rename(columns={"target": heading}), keys=keys, exact=True)
+        # The limits come next to the estimate, so that they stay with it when a wide table continues below.
+        order = dict.fromkeys([*table.columns[: keys + 1], "lower", "upper", *table.columns])
+        shown = table[[name for name in order if name not in idle]]
+        screen.print_table(shown.rename(columns={"target": heading}), keys=keys, exact=True)
 
 
 def _in_words(target: str) -> str:

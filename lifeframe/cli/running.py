@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import typer
 
-from lifeframe.cli import screen
+from lifeframe.cli import completion, screen
 from lifeframe.errors import LifeframeError, LifeframeWarning
 
 DEBUG_VARIABLE = "LIFEFRAME_DEBUG"
@@ -45,7 +45,7 @@ def _run(arguments: list[str]) -> int:
     try:
         from lifeframe.cli.app import app
 
-        with _telling_warnings():
+        with _telling_warnings(), completion.whole_words():
             command = typer.main.get_command(app)
             typed = shlex.join(["lifeframe", *arguments])  # a report states the command that repeats it
             status = command.main(arguments or ["--help"], "lifeframe", standalone_mode=False, obj=typed)

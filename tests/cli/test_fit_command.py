@@ -251,6 +251,7 @@ def test_a_warning_goes_to_stderr_once(console):
         ("fit example:fluid weibull --newdata volts=5", "'voltage'"),
         ("fit example:fluid weibull --newdata voltage=1,5", "one number"),
         ("fit example:capacitors weibull --newdata voltage=5", "--newdata temperature=VALUE"),
+        ("fit example:fluid weibull --newdata voltage", "In --newdata voltage: There is no file"),
         ("fit - weibull --newdata -", "only one"),
         ("predict hours.csv", "not a saved fit"),
         ("predict f.json --sheet 1", "--newdata"),

@@ -62,6 +62,9 @@ def test_a_fault_is_one_line_unless_the_traceback_is_asked_for(console, monkeypa
     [
         ("fit a.csv weibull3", ["weibull3"]),
         ("fit example:fl", ["example:flood", "example:fluid"]),
+        ("fit example : fl", ["flood", "fluid"]),  # as Bash splits it
+        ("fit example : fans frec", ["frechet"]),
+        ("fit a.csv weibull --prior shape = gam", ["gamma"]),
         ("fit a.csv weibull --method eb", ["ebayes"]),
         ("fit a.csv weibull --prior shape=gam", ["shape=gamma"]),
         ("fit a.csv weibull --dates d", ["dmy"]),
@@ -71,7 +74,7 @@ def test_a_fault_is_one_line_unless_the_traceback_is_asked_for(console, monkeypa
 )
 def test_a_shell_completes_the_names_of_parts(console, monkeypatch, words, offered):
     monkeypatch.setenv("_LIFEFRAME_COMPLETE", "complete_bash")
-    monkeypatch.setenv("COMP_WORDS", f"lifeframe {words}")
+    monkeypatch.setenv("COMP_WORDS", f"lifeframe {words}".replace(" ", "\n"))
     monkeypatch.setenv("COMP_CWORD", str(len(words.split())))
     assert console("").out.split() == offered
 
@@ -87,8 +90,9 @@ def test_a_closed_pipe_is_quiet(line):
 
 def test_a_plain_fit_prints_in_ascii_and_imports_nothing_heavy():
     code = (
-        "import sys; from lifeframe.cli import main; status = main(['fit', 'example:fluid', 'weibull']);"
-        "sys.exit(status or ' '.join({'scipy', 'matplotlib', 'rich', 'formulaic', 'dask'} & set(sys.modules)) or 0)"
+        "import sys, typer; heavy = {'scipy', 'matplotlib', 'rich', 'formulaic', 'dask'} - set(sys.modules);"
+        "from lifeframe.cli import main; status = main(['fit', 'example:fluid', 'weibull']);"
+        "sys.exit(status or ' '.join(heavy & set(sys.modules)) or 0)"
     )
     done = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}

@@ -2,11 +2,11 @@
 
 import os
 from dataclasses import fields, replace
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-import lifeframe
 from lifeframe.data.frame import Frame, build_frame
 from lifeframe.errors import DataError, LifeframeError, warn
 from lifeframe.registry.discovery import blaming
@@ -23,7 +23,7 @@ def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
     frame = fit._frame
     call, parts = calls.encode(fit._call, frame)
     content = {
-        "written_by": f"lifeframe {lifeframe.__version__}",
+        "written_by": f"lifeframe {version('lifeframe')}",
         "call": call,
         "parts": parts,
         "group": getattr(fit, "_group", None),

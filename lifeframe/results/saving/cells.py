@@ -41,11 +41,12 @@ def encode_zone(zone: Any) -> str | int | None:
     return name
 
 
-def decode_zone(zone: str | int) -> datetime.tzinfo:
+def decode_zone(zone: str | int) -> datetime.tzinfo | str:
+    """A name is checked, and then left for pandas to read with the library that its version prefers."""
     if isinstance(zone, int):
         return datetime.timezone(datetime.timedelta(seconds=zone))
     try:
-        return zoneinfo.ZoneInfo(zone)
+        return zoneinfo.ZoneInfo(zone).key
     except zoneinfo.ZoneInfoNotFoundError:
         raise DataError(f"The saved fit uses the time zone {zone!r}, which is unknown here. Install tzdata.") from None
 
