@@ -33,7 +33,7 @@ class Report:
     @property
     def table(self) -> pd.DataFrame:
         """Every section's rows, under the columns of them all."""
-        tables = [section.table.assign(section=section.title) for section in self.sections]
+        tables = [section.table.assign(section=section.title) for section in self.sections if len(section.table)]
         whole = pd.concat(tables, ignore_index=True)
         counts = {name for table in tables for name in table if table[name].dtype.kind == "i"}
         counts -= {name for table in tables for name in table if table[name].dtype.kind != "i"}

@@ -53,7 +53,7 @@ def _cell(ranking: pd.DataFrame) -> list[str]:
 
 def _contests(ranking: pd.DataFrame) -> "pd.Series[int]":
     """A number for each cell and target, whose rows start with the best method's."""
-    return (ranking["rank"] == 1).cumsum()
+    return (ranking["rank"] == 1).astype(int).cumsum()
 
 
 def winners(ranking: pd.DataFrame) -> pd.DataFrame:

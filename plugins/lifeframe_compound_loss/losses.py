@@ -133,4 +133,4 @@ def _balance(b: float, gap: Array) -> Array:
     # One Newton step restores the digits of a root that is tiny beside ½.
     excess = np.expm1(b * (root + gap))
     polished = root - (excess + 2 * root) / (b * (excess + 1) + 2)
-    return np.where(np.abs(root) < 1e-3, polished, root)
+    return np.asarray(np.where(np.abs(root) < 1e-3, polished, root))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ class CompoundLossPaper(Reproduction):
     def compute(self, replications: int, seed: int) -> Iterator[Reproduction.Section | Reproduction.Chart]:
         printed = self.printed(Path(__file__).with_name("printed.csv"))
         simulated = printed[printed["figure"] != "n"]
-        studies = {
+        studies: dict[Any, Any] = {
             (table, b): self.simulate(
                 "lifetime",
                 {"theta": rows["theta"].unique().tolist(), **_FAMILY},

@@ -107,7 +107,7 @@ class FrechetPaper(Reproduction):
                 methods=_methods(scheme, _hyperparameters(str(change)), "taylor"),
                 replications=replications,
                 seed=seed,
-            ).table.assign(prior=change)
+            ).table.assign(prior=str(change))
             for (change, _), rows in printed.dropna(subset="printed").groupby(["prior", "n"])
         )
         figures = printed.merge(

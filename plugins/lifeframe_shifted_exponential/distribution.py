@@ -96,4 +96,6 @@ class _Profile:
         # A ridge, or a slope that runs out to an edge, is as high on one side.
         step, floor = np.maximum(0.01 * gap, 1e-6 * span * (gap == 0)), value - 1e-12 * np.abs(value) - 1e-13
         peaked = (self.at(gap + step)[0] < floor) & ((gap == 0) | (self.at(gap - step)[0] < floor))
+        if self.scale is None:  # one instant that suits every row makes the likelihood highest as the scale nears 0
+            peaked &= _exposure(sample, first) > 0
         return {"location": np.where(peaked, first - gap, np.nan), "scale": self.at(gap)[1]}

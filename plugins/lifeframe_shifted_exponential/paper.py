@@ -1,6 +1,7 @@
 """The paper has no tables, so its formulas are set against integration, and its estimators against the MLE."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ _LOCATIONS = {"flat": -np.inf, "flat(lower=0)": 0.0}
 _TOLERANCE = 1e-8
 
 
-def _bayes(rho: int, location: str) -> dict[str, object]:
+def _bayes(rho: int, location: str) -> dict[str, Any]:
     return {"method": "bayes", "prior": {"scale": f"inverse_power(c={rho})", "location": location}, "loss": "squared"}
 
 
@@ -57,7 +58,7 @@ class ShiftedExponentialPaper(Reproduction):
     def compute(self, replications: int, seed: int) -> Iterator[Reproduction.Section | Reproduction.Chart]:
         times = lf.datasets.load("bearings")["revolutions"]
         for location, lower in _LOCATIONS.items():
-            fit = lf.fit(times, self.name, **_bayes(_RHO, location), interval="none")  # type: ignore[arg-type]
+            fit = lf.fit(times, self.name, **_bayes(_RHO, location), interval="none")
             table = pd.DataFrame({"quantity": _TARGETS, "integral": _integrated(times.to_numpy(), lower)})
             found = {
                 "paper": _formulas(times.to_numpy()),

@@ -107,7 +107,10 @@ class _ShiftedPosterior(Posterior):
         if not chosen.any():
             return answer
         with np.errstate(all="ignore"):
-            named = target.origin is None and "given" not in target.arguments
+            # A user's function may bear any name.
+            named = (
+                target.origin is self._model.distribution.derived.get(target.name) and "given" not in target.arguments
+            )
             if named and target.name in _POWERS_OF_SCALE and self._of_scale:
                 return self._of_scale.ask(target, question, items, chosen)
             try:

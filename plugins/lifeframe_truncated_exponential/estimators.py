@@ -98,13 +98,13 @@ class _Adjusted(Estimate):
             late = values[threshold.name] > problem.sample.first_failure
             reasons = np.where(late & ~reasons.astype(bool), _too_late(method, problem), reasons)
         super().__init__(problem, values, reasons)
-        self._source = source
+        self.source = source
 
     def settings(self) -> dict[str, str]:
-        return self._source.settings()
+        return self.source.settings()
 
     def cautions(self) -> list[str]:
-        return self._source.cautions()
+        return self.source.cautions()
 
 
 @dataclass(frozen=True, repr=False)
@@ -187,7 +187,16 @@ class Shrinkage(_Adjusting):
         found, reasons = _parameters(source)
         values, name = dict(zip(free, found.T, strict=True)), self.parameter or free[0]
         values[name] = self.weight * self.guess + (1 - self.weight) * values[name]
-        return _Adjusted(self, source, values, reasons)
+        return _Shrunken(self, source, values, reasons)
+
+
+class _Shrunken(_Adjusted):
+    def cautions(self) -> list[str]:
+        doubt = (
+            "A shrunken estimate is biased toward the guess, so its bootstrap interval covers the truth less often "
+            "than its level says. For an interval, use the base method alone."
+        )
+        return [*super().cautions(), doubt]
 
 
 def _parameters(estimate: Estimate) -> tuple[Array, Array]:
