@@ -14,6 +14,10 @@ class Taylor(Engine):
     """
 
     name = "taylor"
+    exceptions = {
+        "respects_units": "The paper expands about a scale of 1, whatever the unit of time.",
+        "nears_truth": "The expansion is consistent only when the true value is 1.",
+    }
 
     def refusal(self, likelihood: Likelihood, belief: Belief) -> str | None:
         model = likelihood.model

@@ -162,6 +162,10 @@ class Shrinkage(_Adjusting):
     """
 
     name = "shrinkage"
+    exceptions = {
+        "respects_units": "The guess is in the unit of its parameter, and must be converted with the times.",
+        "nears_truth": "The guess keeps its weight however large the sample is.",
+    }
     guess: float
     weight: float
     base: Estimator | str = "mle"

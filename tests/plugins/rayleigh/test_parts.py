@@ -55,6 +55,8 @@ def test_percentile_refuses_what_it_cannot_use(cracks):
         lf.fit(cracks, "rayleigh", "Surv(after, before, type='interval2') ~ 1", weights="count", method="percentile")
     with pytest.raises(lf.NoEstimateError, match="distinct failure times"):
         lf.fit(pd.Series([2.0, 2.0, 2.0]), "weibull", method="percentile")
+    with pytest.raises(lf.NoEstimateError, match="distinct failure times"):
+        lf.fit(pd.DataFrame({"t": [1.0, 2.0]}), "rayleigh", "Surv(t, t > 5) ~ 1", method="percentile")
 
 
 def test_the_reproduction_finds_the_known_error_of_the_mle():
