@@ -96,7 +96,7 @@ class Likelihood:
             terms = power * y[..., columns]
             if entry is not None:
                 entered = np.log(np.maximum(wide.elapsed(entry[..., columns]), 0.0)) - centre[..., None]
-                terms = terms + log1mexp(np.minimum(power * (entered - y[..., columns]), 0.0))
+                terms = terms + log1mexp(np.fmin(power * (entered - y[..., columns]), 0.0))
             top = terms.max(axis=-1, keepdims=True)
             top = np.where(top == -np.inf, 0.0, top)
             terms -= top

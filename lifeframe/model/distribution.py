@@ -81,7 +81,14 @@ class Distribution(Part):
 
     def unit_log_quantile(self, p: Values, /, *args: Any, **shapes: Any) -> Values:
         goal = np.log1p(-p)
-        return solve_increasing(lambda y: goal - self.unit_log_survival(y, **shapes), 0.0, expansions=12)
+
+        def excess(y: Array) -> Array:  # a formula that is NaN far out must not end the search
+            found = goal - self.unit_log_survival(y, **shapes)
+            return np.where(np.isnan(found) & (y != 0), np.copysign(np.inf, y), found)
+
+        root = solve_increasing(excess, 0.0, expansions=12)
+        beside = sum(self.unit_log_survival(root + step, **shapes) for step in (-1e-9, 1e-9))
+        return np.where(np.isfinite(root) & np.isnan(beside), np.nan, root)
 
     def unit_log_moment(self, k: float, /, *args: Any, **shapes: Any) -> Values:
         """ln E[T^k], infinite where the integrand does not die away."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeframe.numerics.arrays import Array, Values, quiet
+from lifeframe.numerics.arrays import Array, Values, lead, quiet
 
 Derivatives = Callable[[Array, Array, Array], tuple[Array, Array, Array]]
 """(x, rows, steps) -> value, gradient, Hessian of the functions numbered `rows`.
@@ -47,14 +47,67 @@ def principal(matrix: Array) -> tuple[Array, Array]:
     return values, np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2)
 
 
+class _Local(NamedTuple):
+    """The quadratic model of each function about a point, with every curvature taken as downward."""
+
+    x: Array
+    value: Array
+    curvature: Array
+    vectors: Array
+    deviation: Array  # along each eigenvector
+    pull: Array  # the Newton step along each, in those deviations
+
+    @property
+    def gain(self) -> Array:
+        """Twice the rise that the Newton step promises."""
+        return np.asarray((self.pull * self.pull).sum(axis=1))
+
+    @property
+    def length(self) -> Array:
+        return np.asarray(np.abs(self.pull * self.deviation).max(axis=1))
+
+    def step(self, radius: Array, boost: Values = 1.0) -> Array:
+        """Each component is cut to the radius by itself, so that a long way down a valley does not stop the step
+        from regaining its floor."""
+        along = np.minimum(np.maximum(self.pull * self.deviation * boost, -radius[:, None]), radius[:, None])
+        return np.asarray((self.vectors @ along[:, :, None])[:, :, 0])
+
+    def differences(self, reach: Values) -> Array:
+        # Far from the top, a standard deviation can be too short to change the value at all.
+        stretch = np.maximum(np.abs(self.pull), np.sqrt(1 + 1e-8 * np.abs(self.value))[:, None])
+        return np.asarray(self.vectors * (_STEP * np.minimum(self.deviation * stretch, reach))[:, None, :])
+
+    def take(self, chosen: Array) -> "_Local":
+        return _Local(*(part[chosen] for part in self))
+
+    def where(self, chosen: Array, other: "_Local") -> "_Local":
+        return _Local(*(np.where(lead(chosen, a.ndim), a, b) for a, b in zip(self, other, strict=True)))
+
+
+def _measure(derivatives: Derivatives, x: Array, rows: Array, steps: Array, widest: Values) -> tuple[_Local, Array]:
+    """The model at x, with the value -inf where the derivatives are not finite; and whether the value itself is."""
+    value, gradient, hessian = derivatives(x, rows, steps)
+    smooth = np.isfinite(value + hessian.sum(axis=(1, 2)) + gradient.sum(axis=1))
+    finite = np.isfinite(value)
+    if not smooth.all():
+        hessian = np.where(smooth[:, None, None], hessian, -np.eye(x.shape[1]))
+        value, gradient = np.where(smooth, value, -np.inf), np.where(smooth[:, None], gradient, 0.0)
+    curvature, vectors = principal(-hessian)
+    deviation = np.minimum(np.abs(curvature) ** -0.5, widest)
+    return _Local(x, value, curvature, vectors, deviation, (gradient[:, None, :] @ vectors)[:, 0] * deviation), finite
+
+
+def _verdict(at: _Local, rough: bool) -> tuple[Array, Array]:
+    """Which functions are at a maximum, and which have levelled off without one."""
+    if rough:
+        return at.gain < 1e-2, np.zeros(len(at.x), dtype=bool)
+    settled, curved = at.gain < 1e-10, at.curvature.min(axis=1) > 1e-8 + 1e-10 * np.abs(at.value)
+    return settled & curved & (at.length < 1e-4) & (at.curvature.max(axis=1) < 1e24), settled & ~curved
+
+
 @quiet
 def maximise(
-    derivatives: Derivatives,
-    start: Array,
-    *,
-    width: Values = 1.0,
-    rough: bool = False,
-    iterations: int = 150,
+    derivatives: Derivatives, start: Array, *, width: Values = 1.0, rough: bool = False, iterations: int = 200
 ) -> Maximum:
     """Maximise from `start`, whose axes are (function, coordinate).
 
@@ -63,80 +116,63 @@ def maximise(
     peak to a small part of its width, whatever that is; `width` is a first guess at it.
     """
     count, size = start.shape
-    result = Maximum(
-        start.astype(float),
-        np.full(count, -np.inf),
-        np.full((count, size, size), np.nan),
-        np.full(count, Status.RUNAWAY),
-    )
-    rows = np.arange(count)
-    x, step, value = result.x.copy(), np.zeros_like(result.x), result.value.copy()
-    radius = 2 * np.broadcast_to(width, count).astype(float)
+    result = Maximum(np.empty((count, size)), np.empty(count), np.empty((count, size, size)), np.empty(count, int))
+    rows, radius = np.arange(count), 2 * np.broadcast_to(width, count).astype(float)
     steps = np.eye(size) * (_STEP * radius / 2)[:, None, None]
-    gain, boost, length = np.full(count, np.inf), np.ones(count), np.full(count, np.inf)
-    axes = result.axes.copy()
-    for iteration in range(iterations):
-        trial = x + step
-        new, gradient, hessian = derivatives(trial, rows, steps)
-        smooth = np.isfinite(new + hessian.sum(axis=(1, 2)) + gradient.sum(axis=1))
+    best, _ = _measure(derivatives, start.astype(float), rows, steps, 1e4 * radius[:, None] if rough else 1e9)
+    step, boost, misses = best.step(radius), np.ones(count), np.zeros(count, dtype=int)
+    steps = np.where(
+        (best.value > -np.inf)[:, None, None], best.differences(10 * radius[:, None] if rough else 1.0), steps / 5
+    )
+    for iteration in range(1, iterations + 1):
+        reach = 10 * radius[:, None] if rough else 1.0
+        trial, finite = _measure(derivatives, best.x + step, rows, steps, 1e3 * reach if rough else 1e9)
+        smooth, moved = trial.value > -np.inf, np.abs(step).max(axis=1)
         # Near the top, rounding can hide a true gain.
-        better = smooth & (new >= value - np.where(gain < 1e-6, 1e-7 + 1e-13 * np.abs(value), 0.0))
-        everywhere = better.all()
-        if not everywhere:
-            hessian = np.where(better[:, None, None], hessian, -np.eye(size))
-        curvature, vectors = principal(-hessian)
-        longest = 10 * radius if rough else np.full(len(rows), 1e6)
-        deviation = np.minimum(np.abs(curvature) ** -0.5, longest[:, None] * 1e3)
-        new_axes = vectors * deviation[:, None, :]
-        pull = (gradient[:, None, :] @ new_axes)[:, 0]
-        newton = (new_axes @ pull[:, :, None])[:, :, 0]
-        new_gain, new_length = (pull * pull).sum(axis=1), np.abs(newton).max(axis=1)
-        weakest = curvature.min(axis=1)
-        if rough:
-            flat = np.zeros_like(better)
-            converged = better & (new_gain < 1e-2) & (iteration > 0)
+        better = smooth & (trial.value >= best.value - (best.gain < 1e-6) * (1e-7 + 1e-13 * np.abs(trial.value)))
+        converged, flat = (better & found for found in _verdict(trial, rough))
+        if iteration > 2:  # steps that keep their length and direction are climbing an exponential wall
+            ratio = trial.length / best.length
+            onward = better & (ratio > 0.6) & (ratio < 1.5) & ((trial.step(radius) * step).sum(axis=1) > 0)
+            boost = np.where(onward, 2 * boost, 1.0)
+        if better.all():
+            best, radius, stuck = trial, np.maximum(radius, 3 * moved), ~better
+            step, steps, misses = best.step(radius, boost[:, None]), best.differences(reach), 0 * misses
         else:
-            curved = weakest > 1e-8 + 1e-10 * np.abs(new)
-            settled = better & (new_gain < 1e-10) & (iteration > 0)
-            converged = settled & curved & (new_length < 1e-4) & (curvature.max(axis=1) < 1e24)
-            flat = settled & ~curved
+            best = trial.where(better, best)
+            # A trial that only left the floor of a curved valley gets one short step back to it.
+            short = np.abs(trial.pull * trial.deviation) < 0.2 * moved[:, None]
+            back = trial._replace(pull=trial.pull * short)
+            rescued = ~better & (misses % 2 == 0) & (trial.value + back.gain / 2 > best.value) & (size > 1)
+            misses = np.where(better, np.where(moved > 0, 0, misses), misses + np.where(rescued, 1, 2 - misses % 2))
+            shrunk = np.where(rescued | (moved == 0), radius, np.minimum(radius, moved) / 3)
+            radius = np.where(better, np.maximum(radius, 3 * moved), shrunk)
+            step = np.where(rescued[:, None], step + back.step(radius), best.step(radius, boost[:, None]))
+            # The model may be what is wrong, having been measured with unsuitable differences: measure it again.
+            again = ~better & (misses == 6)
+            step[again], misses[again] = 0.0, 8
+            started = best.value > -np.inf
+            shorter = ~started | (finite & ~smooth)
+            steps = np.where(shorter[:, None, None], steps / 5, trial.where(rescued, best).differences(reach))
+            tiny = radius <= (1e-4 * best.length if rough else 1e-13 * (1 + np.abs(best.x).max(axis=1)))
+            stuck = ~better & np.where(started, tiny & (misses > 8), ~finite | (iteration > 12))
 
-        # Steps that keep their length and direction are climbing an exponential wall: lengthen them.
-        onward = (new_length > 0.6 * length) & (new_length < 1.5 * length) & ((newton * step).sum(axis=1) > 0)
-        boost = np.where(better & onward & (iteration > 2), 2 * boost, 1.0)
-        moved = np.abs(step).max(axis=1)
-        radius = np.where(better, np.maximum(radius, 3 * moved), np.where(moved > 0, moved, radius) / 3)
-        new_step = newton * np.minimum(boost, radius / new_length)[:, None]
-        reach = longest[:, None] if rough else 1.0
-        # Far from the top, a standard deviation can be too short to change the value at all.
-        stretch = np.maximum(np.abs(pull), np.sqrt(1 + 1e-8 * np.abs(new))[:, None])
-        new_steps = vectors * (_STEP * np.minimum(deviation * stretch, reach))[:, None, :]
-        if everywhere:
-            x, value, gain, length, step, steps, axes = trial, new, new_gain, new_length, new_step, new_steps, new_axes
-            stuck = ~better
-        else:
-            each, matrix = better[:, None], better[:, None, None]
-            x, step = np.where(each, trial, x), np.where(each, new_step, step / 3)
-            value, gain = np.where(better, new, value), np.where(better, new_gain, gain)
-            length, axes = np.where(better, new_length, length), np.where(matrix, new_axes, axes)
-            steps = np.where(matrix, new_steps, np.where(smooth[:, None, None], steps, steps / 5))
-            unstarted = value == -np.inf
-            tiny = moved <= (1e-4 * length if rough else 1e-13 * (1 + np.abs(x).max(axis=1)))
-            stuck = ~better & np.where(unstarted, ~np.isfinite(new) | (iteration > 12), tiny)
-
-        done = converged | flat | stuck | (iteration == iterations - 1)
+        done = converged | flat | stuck | (iteration == iterations)
         if done.any():
-            ended = rows[done]
-            polish = converged & (new_length < radius)
-            result.x[ended] = np.where(polish[:, None], x + newton, x)[done]
-            result.value[ended] = np.where(polish, value + gain / 2, value)[done]
-            result.axes[ended] = axes[done]
-            status = np.where(flat | (gain < 1e-6), Status.FLAT, Status.RUNAWAY)
-            status = np.where(value == -np.inf, Status.UNDEFINED, status)
-            result.status[ended] = np.where(converged, Status.CONVERGED, status)[done]
+            end, polish = best.take(done), (converged & (best.length < radius))[done]
+            result.x[rows[done]] = end.x + polish[:, None] * end.step(radius[done])
+            result.value[rows[done]] = end.value + polish * np.where(polish, end.gain / 2, 0.0)
+            result.axes[rows[done]] = (
+                end.vectors * np.where(end.value[:, None] > -np.inf, end.deviation, np.nan)[:, None]
+            )
+            status = np.where(
+                end.value == -np.inf, Status.UNDEFINED, np.where(end.gain < 1e-6, Status.FLAT, Status.RUNAWAY)
+            )
+            result.status[rows[done]] = np.where(converged[done], Status.CONVERGED, status)
             if done.all():
                 break
-            rows, x, step, value, radius, steps, gain, boost, length, axes = (
-                part[~done] for part in (rows, x, step, value, radius, steps, gain, boost, length, axes)
+            best = best.take(~done)
+            rows, step, radius, steps, boost, misses = (
+                part[~done] for part in (rows, step, radius, steps, boost, misses)
             )
     return result

@@ -14,6 +14,7 @@ from lifeframe.registry.discovery import blaming
 from lifeframe.results.call import Call
 from lifeframe.results.fit import Fit, model_for, parameter_index
 from lifeframe.results.fitted import Fitted
+from lifeframe.results.overview import group_name
 from lifeframe.results.solution import Solution
 
 
@@ -28,13 +29,13 @@ class GroupedFit(Fitted):
         solution = Solution(model_for(frame, call), call, frame.sample.grouped(frame.codes, count), count)
         failed = np.flatnonzero(solution.reasons.astype(bool))
         if len(failed) == count:
-            raise NoEstimateError(f"No group has an estimate. For {self._groups[0]!s}: {solution.reasons[0]}")
+            raise NoEstimateError(f"No group has an estimate. For {group_name(self._groups[0])}: {solution.reasons[0]}")
         super().__init__(frame, call, frame.sample, solution)
         if len(failed):
-            names = ", ".join(str(key) for key in self._groups[failed[:5]]) + (", ..." if len(failed) > 5 else "")
+            names = ", ".join(map(group_name, self._groups[failed[:5]])) + (", ..." if len(failed) > 5 else "")
             self._warnings.append(
                 f"{len(failed):,} of {count:,} groups have no estimate and are NaN: {names}. "
-                f"For {self._groups[failed[0]]!s}: {solution.reasons[failed[0]]}"
+                f"For {group_name(self._groups[failed[0]])}: {solution.reasons[failed[0]]}"
             )
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -25,6 +25,10 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
+def group_name(key: object) -> str:
+    return f"({', '.join(map(str, key))})" if isinstance(key, tuple) else str(key)
+
+
 def title(fit: "Fitted") -> str:
     return f"{fit._call.distribution.spec} fitted by {fit._call.method.spec}"
 
@@ -59,7 +63,7 @@ def facts(fit: "Fitted") -> dict[str, str]:
         "formula": frame.formula,
         "weights": frame.weights or "",
         "groups": f"{solution.count:,} by {', '.join(frame.by)}" if frame.by and group is None else "",
-        "group": "" if group is None or frame.groups is None else f"{', '.join(frame.by)} = {frame.groups[group]!s}",
+        "group": "" if group is None or frame.groups is None else f"{', '.join(frame.by)} = {group_name(frame.groups[group])}",
         "model": meaning,
         "fixed": ", ".join(f"{name} = {value:g}" for name, value in model.fixed.items()),
         "data": _data(fit),

@@ -133,8 +133,8 @@ def on_quantity(estimate: "BayesEstimate", target: Target) -> list[str]:
             why = "that loss is for positive quantities, and this one need not be. Use loss='squared' or 'absolute'"
         else:
             why = (
-                "the posterior expectation it needs does not exist (its integrand has not died away at the edge of "
-                "the posterior). Use loss='absolute', a milder loss or a more informative prior"
+                "the posterior expectation it needs does not exist, or lies in the far tail (its integrand has not "
+                "died away at the edge of the posterior). Use loss='absolute', a milder loss or a more informative prior"
             )
         found.append(f"There is no estimate of {target.spec} under the loss {loss.spec}{_among(missing)}: {why}.")
     if (worst := decision.error[estimate.ok].max(initial=0.0)) > 1e-4:

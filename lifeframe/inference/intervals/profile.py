@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lifeframe.inference.intervals.wald import Wald
+from lifeframe.inference.maximum import LikelihoodEstimate
 from lifeframe.model.target import Target
 from lifeframe.numerics.arrays import Array, chunks, quiet
 from lifeframe.numerics.differences import differenced
@@ -14,6 +15,7 @@ from lifeframe.numerics.special import normal_quantile
 
 _STIFFNESS = 50.0
 _NEAREST = np.log(100.0)  # a threshold is held to a hundredth of its estimated distance from the first failure
+_FURTHEST = np.log(3000.0)  # and to this many times the spread of the data
 
 
 class Profile(Wald):
@@ -38,55 +40,86 @@ class Profile(Wald):
         cost = self.estimate.problem.sample.width * gradient.shape[1]
         for part in chunks(len(pair), cost, 2**20):
             at = pair[part]
-            ends[at, side[part]] = self._search(rows[at], paired.take(at), centre[at], gradient[at], z[side[part]])
+            path = _Path(self.estimate, rows[at], paired.take(at), centre[at], gradient[at], z[side[part]])
+            ends[at, side[part]] = path.limits()
         return np.asarray(target.link.value(ends).reshape(-1, len(target), len(p)))
 
-    def _search(self, rows: Array, target: Target, centre: Array, gradient: Array, z: Array) -> Array:
-        estimate, every = self.estimate, np.arange(len(rows))
-        coordinates, (best, top, axes, _) = estimate.coordinates, (part[rows] for part in estimate.peak)
-        unit = np.sign(z) * np.linalg.norm(gradient, axis=1)
-        direction = (axes @ gradient[:, :, None])[:, :, 0] / unit[:, None]
 
-        def moved(points: Array, chosen: Array) -> Array:
-            """How far g is from its estimate, in standard errors toward the limit sought."""
-            linked = target.take(chosen).linked(coordinates.at(points, rows[chosen]))
-            return np.asarray((linked - centre[chosen, None]) / unit[chosen, None] + 0 * points[..., 0])
+class _Path:
+    """The search for several limits at once. Distances along g are in standard errors toward the limit sought."""
 
-        x = best + direction * np.minimum(np.abs(z), 1 / np.abs(direction).max(axis=1))[:, None]
-        goal, found, sound = np.full(len(z), np.nan), np.zeros(len(z)), np.ones(len(z), dtype=bool)
-        differences, moves = differenced(moved), len(coordinates.terms) + bool(coordinates.model.free_scale)
+    def __init__(
+        self, estimate: LikelihoodEstimate, rows: Array, target: Target, centre: Array, gradient: Array, z: Array
+    ) -> None:
+        self._estimate, self._rows, self._target, self._centre, self._z = estimate, rows, target, centre, np.abs(z)
+        self._best, self._top, axes, _ = (part[rows] for part in estimate.peak)
+        self._unit = np.sign(z) * np.linalg.norm(gradient, axis=1)
+        direction = (axes @ gradient[:, :, None])[:, :, 0] / self._unit[:, None]
+        self._x = self._best + direction * np.minimum(self._z, 1 / np.abs(direction).max(axis=1))[:, None]
+        self._inside = self._best.copy()  # the latest point within the interval
+        self._goal, self._excess = np.full(len(z), np.nan), np.zeros(len(z))
+        self._sound = np.ones(len(z), dtype=bool)  # whether the latest maximisation ended at the top
 
-        def penalised(points: Array, chosen: Array, steps: Array) -> tuple[Array, Array, Array]:
-            value, first, second = estimate.derivatives(points, rows[chosen], steps)
-            g, g_first, g_second = differences(points, chosen, steps)
-            stiffness = _STIFFNESS / np.maximum(1.0, goal[chosen] / 3)
-            pull = stiffness * (g - goal[chosen])
-            value, first = value - pull * (g - goal[chosen]) / 2, first - pull[:, None] * g_first
-            second = second - pull[:, None, None] * g_second
-            second -= stiffness[:, None, None] * g_first[:, :, None] * g_first[:, None, :]
-            if coordinates.model.free_threshold:  # nearer still, the likelihood may be unbounded
-                wall = np.exp(-8 * (points[:, 0] - best[chosen, 0] + _NEAREST))
-                value, first[:, 0], second[:, 0, 0] = value - wall, first[:, 0] + 8 * wall, second[:, 0, 0] - 64 * wall
-            return value, first, second
+    def _moved(self, points: Array, chosen: Array) -> Array:
+        linked = self._target.take(chosen).linked(self._estimate.coordinates.at(points, self._rows[chosen]))
+        return np.asarray((linked - self._centre[chosen, None]) / self._unit[chosen, None] + 0 * points[..., 0])
 
-        def overflowing() -> Array:
-            """Where the search has left the range of floats, still without a fall in the likelihood."""
-            return np.asarray((np.abs(x - best)[:, : len(coordinates.names) - moves] > 300).any(axis=1))
+    def _penalised(self, points: Array, chosen: Array, steps: Array) -> tuple[Array, Array, Array]:
+        value, first, second = self._estimate.derivatives(points, self._rows[chosen], steps)
+        g, g_first, g_second = differenced(self._moved)(points, chosen, steps)
+        goal = self._goal[chosen]
+        stiffness = _STIFFNESS / np.maximum(1.0, goal / 3)
+        pull = stiffness * (g - goal)
+        value, first = value - pull * (g - goal) / 2, first - pull[:, None] * g_first
+        second = second - pull[:, None, None] * g_second
+        second -= stiffness[:, None, None] * g_first[:, :, None] * g_first[:, None, :]
+        if self._estimate.problem.model.free_threshold:
+            near, far = (np.exp(8 * past) for past in self._past_walls(points, chosen))
+            value, first[:, 0] = value - near - far, first[:, 0] + 8 * (near - far)
+            second[:, 0, 0] -= 64 * (near + far)
+        return value, first, second
 
-        def excess(log_goal: Array) -> Array:
-            changed = np.flatnonzero(np.exp(log_goal) != goal)
-            goal[:] = np.exp(log_goal)
-            if len(changed):
-                peak = maximise(lambda at, chosen, steps: penalised(at, changed[chosen], steps), x[changed])
-                sound[changed] = peak.status <= Status.FLAT
-                x[changed] = np.where(np.isfinite(peak.value)[:, None], peak.x, x[changed])
-                drop = top[changed] - coordinates.log_likelihood(x[changed, None], rows[changed])[:, 0]
-                found[changed] = np.sqrt(2 * np.maximum(drop, 0.0)) - np.abs(z[changed])
-            return np.where(overflowing(), -1.0, found)
+    def _past_walls(self, points: Array, chosen: Array | slice) -> tuple[Array, Array]:
+        """A threshold is kept from the first failure, where the likelihood may be unbounded, and from so far back
+        that the family has reached its limit and only rounding is left."""
+        best = self._best[chosen, 0]
+        return best - _NEAREST - points[:, 0], points[:, 0] - np.maximum(best, 0.0) - _FURTHEST
 
-        root = solve_increasing(excess, np.log(np.abs(z)), 0.1, tolerance=1e-6, expansions=6)
-        excess(np.where(np.isfinite(root), root, np.log(goal)))
-        reached = moved(x[:, None], every)[:, 0]
+    @property
+    def _overflowing(self) -> Array:
+        """Where the search has left the range of floats."""
+        coordinates = self._estimate.coordinates
+        shapes = len(coordinates.shapes) + bool(coordinates.model.free_threshold)
+        return np.asarray((np.abs(self._x - self._best)[:, :shapes] > 300).any(axis=1))
+
+    def _excess_at(self, log_goal: Array) -> Array:
+        """The signed root of the likelihood ratio, less the quantile, with c at these distances."""
+        changed = np.flatnonzero(np.exp(log_goal) != self._goal)
+        self._goal = np.exp(log_goal)
+        if len(changed):
+            # A start far outside could stay on a plateau, below the true profile.
+            start = np.where((self._excess[changed] > 0.3)[:, None], self._inside[changed], self._x[changed])
+            peak = maximise(lambda at, chosen, steps: self._penalised(at, changed[chosen], steps), start)
+            self._sound[changed] = peak.status <= Status.FLAT
+            self._x[changed] = np.where(np.isfinite(peak.value)[:, None], peak.x, start)
+            height = self._estimate.coordinates.log_likelihood(self._x[changed, None], self._rows[changed])[:, 0]
+            self._excess[changed] = np.sqrt(2 * np.maximum(self._top[changed] - height, 0.0)) - self._z[changed]
+            self._inside[self._excess < 0] = self._x[self._excess < 0]
+        return np.where(self._overflowing, -1.0, self._excess)
+
+    def limits(self) -> Array:
+        """The linked limits; NaN where the search does not close in on one."""
+        start = np.log(self._z)
+        for _ in range(3):  # a slowly converging maximum improves as it is revisited, which can move the root
+            root = solve_increasing(self._excess_at, start, 0.1, tolerance=1e-6, expansions=6)
+            start = np.where(np.isfinite(root), root, np.log(self._goal))
+            settled = (root == np.inf) | ((np.abs(self._excess_at(start)) < 1e-3) & self._sound)
+            if settled.all():
+                break
+            start = np.where(root == np.inf, np.log(self._z), start)
+        reached = self._moved(self._x[:, None], np.arange(len(root)))[:, 0]
         # Where the likelihood never falls far enough, g either ran off or came up against an end of its own.
-        reached = np.where((root == np.inf) & ((reached > goal / 2) | overflowing()), np.inf, reached)
-        return np.where((root == np.inf) | (sound & (np.abs(found) < 1e-3)), centre + unit * reached, np.nan)
+        endless = (root == np.inf) & ((reached > self._goal / 2) | self._overflowing | ~self._sound)
+        if self._estimate.problem.model.free_threshold:  # a limit that only the far wall sets is no limit
+            endless |= (self._past_walls(self._x, slice(None))[1] > -0.4) & (reached > 10 * self._z)
+        return np.asarray(self._centre + self._unit * np.where(endless, np.inf, np.where(settled, reached, np.nan)))
