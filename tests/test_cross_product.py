@@ -31,7 +31,10 @@ TARGETS = ["reliability(1)", "hazard(1)", "cumulative_hazard(1)", "average_hazar
 
 
 def specs(kind):
-    return [entry.name + (OPTIONS.get(entry.name, "") if kind != "distribution" else "") for entry in registry().entries(kind)]
+    return [
+        entry.name + (OPTIONS.get(entry.name, "") if kind != "distribution" else "")
+        for entry in registry().entries(kind)
+    ]
 
 
 @pytest.mark.parametrize("prior", specs("prior"))
@@ -43,8 +46,8 @@ def test_each_cell_is_finite_or_explained(name, prior):
     if len(free) > 2 and prior != "lognormal(0, X)":  # three dimensions are slow, so they are walked with one prior
         fixed[family.shapes[0].name] = 2
     names = [p.name for p in free if p.name not in fixed and p.domain != "threshold"]
-    turn = specs("distribution").index(name) + specs("prior").index(prior)
-    for method in ("bayes", ("ebayes", "hierarchical")[turn % 2]):
+    first = specs("distribution").index(name) + specs("prior").index(prior)
+    for turn, method in enumerate(("bayes", "ebayes", "hierarchical"), first):
         spec = prior.replace("X", "1.5" if method == "bayes" else "uniform(1, 2)")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", lf.LifeframeWarning)

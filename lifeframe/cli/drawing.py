@@ -35,10 +35,10 @@ class Drawing:
         screen.tell(f"Wrote {self.path}")
 
     def _takes(self, name: str, value: Any) -> bool:
-        from lifeframe.results.plots.choice import _check
+        from lifeframe.results.plots.choice import check_request
 
         try:
-            _check(self.kind, {name: value}, KINDS)
+            check_request(self.kind, {name: value}, KINDS)
         except SpecError:
             return False
         return True
@@ -50,16 +50,16 @@ def planned(path: str | None, kind: str | None, kinds: tuple[str, ...] = KINDS) 
         if kind is not None:
             raise SpecError("--plot-kind needs a file to draw into. Add --plot FILE.")
         return None
-    from lifeframe.results.plots.canvas import _FORMATS
-    from lifeframe.results.plots.choice import _check
+    from lifeframe.results.plots.canvas import FORMATS
+    from lifeframe.results.plots.choice import check_request
 
-    if not path.lower().endswith(tuple(f".{suffix}" for suffix in _FORMATS)):
+    if not path.lower().endswith(tuple(f".{suffix}" for suffix in FORMATS)):
         raise SpecError(f"Cannot tell a picture format from --plot {path}. End it in .png, .svg or .pdf.")
     spec = parse(kinds[0] if kind is None else kind)
     if spec.values:
         raise SpecError("Give a plot's options by name, as in 'posterior(parameter=shape)'.")
     drawing = Drawing(path, spec.name.lower(), {name: _as_words(value) for name, value in spec.keywords})
-    _check(drawing.kind, drawing.options, kinds, "groups")
+    check_request(drawing.kind, drawing.options, kinds, "groups")
     return drawing
 
 

@@ -13,6 +13,7 @@ from lifeframe.cli.questions import Questions
 from lifeframe.cli.screen import Format, FormatOption
 from lifeframe.errors import SpecError
 from lifeframe.inference.intervals.choice import METHODS
+from lifeframe.registry.spec import Default
 from lifeframe.results.call import check_level
 
 _ESTIMATION = "Estimation"
@@ -37,7 +38,9 @@ def fit(
     fixed: options.Fixed = None,
     weights: options.Weights = None,
     by: Annotated[list[str] | None, option(MODEL, "COLUMN", "Fit each group by itself. Repeat for more.")] = None,
-    method: Annotated[str, _part("estimator", "SPEC", "The estimator, such as bayes or ebayes.")] = "mle",
+    method: Annotated[
+        str | None, _part("estimator", "SPEC", "The estimator: mle (default), bayes, ebayes, ...")
+    ] = None,
     prior: Annotated[
         list[str] | None, _part("prior", "[NAME=]SPEC", "Such as 'shape=gamma(2, 1)' or jeffreys. Repeat for more.")
     ] = None,
@@ -82,7 +85,12 @@ def fit(
     picture = drawing.planned(plot, plot_kind)
     _check_together(source, conditions_file, goodness=goodness, grouped=bool(by), format=format)
     settings: dict[str, Any] = {"prior": inputs.read_priors(prior), "fixed": inputs.read_fixed(fixed), "by": by or None}
-    settings |= {"method": method, "loss": loss, "posterior": posterior, "interval": interval}
+    settings |= {
+        "method": Default("mle") if method is None else method,
+        "loss": loss,
+        "posterior": posterior,
+        "interval": interval,
+    }
     reading = inputs.reading_options(sheet, encoding, delimiter, decimal, dates, header)
     data = inputs.read_data(source, formula, weights, reading)
 

@@ -12,6 +12,7 @@ from lifeframe.cli import drawing, inputs, options, screen
 from lifeframe.cli.options import FILES, MODEL, RESULTS, option, part_names
 from lifeframe.cli.screen import Format, FormatOption
 from lifeframe.errors import LifeframeError, SpecError
+from lifeframe.registry.spec import Default
 from lifeframe.results.output import csv_text, write_text
 
 if TYPE_CHECKING:
@@ -185,7 +186,9 @@ def sample_size(
     ],
     unit_cost: Annotated[float, option(_COSTS, "C", "The cost of testing one unit, in the unit of the loss.")],
     fixed: options.Fixed = None,
-    loss: Annotated[str, option(MODEL, "SPEC", "Such as quadratic.", autocompletion=part_names("loss"))] = "squared",
+    loss: Annotated[
+        str | None, option(MODEL, "SPEC", "By default, squared.", autocompletion=part_names("loss"))
+    ] = None,
     target: Annotated[
         str | None, option(MODEL, "SPEC", "What is estimated, such as B10. By default, the only free parameter.")
     ] = None,
@@ -218,7 +221,7 @@ def sample_size(
         prior=inputs.read_priors(prior),
         unit_cost=unit_cost,
         setup_cost=setup_cost,
-        loss=loss,
+        loss=Default("squared") if loss is None else loss,
         target=target,
         fixed=inputs.read_fixed(fixed),
         censoring=censoring,

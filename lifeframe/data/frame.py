@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifeframe.data.formula import estimability
-from lifeframe.data.formula.columns import Columns, copy_of
+from lifeframe.data.formula.columns import Columns, copy_of, mark_of
 from lifeframe.data.formula.design import Design, Kept, read_offset, read_variables, refuse_infinite
 from lifeframe.data.formula.expressions import BUILT_IN
 from lifeframe.data.formula.groups import number_groups, read_key
@@ -190,6 +190,8 @@ def _weight_column(columns: Columns, weights: Any) -> str | None:
         series = None
     if series is None or len(series) != columns.size or np.isscalar(weights):
         raise DataError(f"weights= takes a column's name, or one number for each of the {columns.size:,} rows.")
+    if series.dtype.kind not in "biuf" and (mark := mark_of(series)):
+        raise DataError(mark)
     if isinstance(weights, pd.Series) and not series.index.equals(columns.index):
         if not (series.index.is_unique and columns.index.is_unique and columns.index.isin(series.index).all()):
             raise DataError("The weights have another index than the table. Pass weights.to_numpy() to go by position.")

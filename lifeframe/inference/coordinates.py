@@ -81,7 +81,7 @@ class Coordinates:
         stacked = np.zeros((len(y), size + 1, max(sample.width, size + 1))).transpose(0, 2, 1)
         stacked[:, : sample.width, :size], stacked[:, : sample.width, size] = design, y
         stacked[:, : sample.width] *= np.sqrt(weight / sample.size[:, None])[:, :, None]
-        triangle = np.linalg.qr(stacked, mode="r")
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
         root, fitted = triangle[:, :size, :size].copy(), triangle[:, :size, size]
         k = np.arange(size)
         lengths = np.sqrt((root * root).sum(axis=1))

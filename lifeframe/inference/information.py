@@ -93,7 +93,8 @@ def _by_scores(
             y, **{**at, shape.name: shape.link.value(shape.link.forward(at[shape.name]) + by)}
         )
 
-    roots, basis = [], []
+    roots: list[Array] = []
+    basis: list[Array] = []
     for shape in (None, *shapes) if scaled else shapes:
         score = (8 * (moved(shape, h) - moved(shape, -h)) - (moved(shape, 2 * h) - moved(shape, -2 * h))) / (12 * h)
         score = np.where(np.isfinite(score) | (weight > 1e-10), score, 0.0) * np.sqrt(weight)

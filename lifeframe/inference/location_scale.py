@@ -67,7 +67,7 @@ class LocationScaleDerivatives:
             for columns in chunks(block.y.shape[1], count, 2**14 if count < 64 else 2**22):
                 design = None if block.design is None else block.design[chosen, :, columns]
                 if design is not None:
-                    shift = (x[:, None, spreads:] @ design)[:, 0]
+                    shift: Values = (x[:, None, spreads:] @ design)[:, 0]
                 else:
                     shift = x[:, -1:] if moves else 0.0
                 z = (block.y[chosen, columns] - shift) * inverse[:, None]

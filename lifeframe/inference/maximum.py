@@ -53,7 +53,7 @@ class LikelihoodEstimate(Estimate):
         for _ in range(1 if isinstance(self.derivatives, LocationScaleDerivatives) else 3):
             steps = 0.01 * axes / np.maximum(1.0, np.abs(axes).max(axis=1, keepdims=True))
             value, _, hessian = self.derivatives(x, rows, steps)
-            fine = np.isfinite(hessian).all(axis=(1, 2))
+            fine = np.isfinite(hessian.sum(axis=(1, 2)))
             curvature, vectors = principal(np.where(fine[:, None, None], -hessian, np.eye(x.shape[1])))
             axes = vectors * np.maximum(np.abs(curvature), 1e-12)[:, None, :] ** -0.5
         fine &= (curvature > 0).all(axis=1)
@@ -79,6 +79,8 @@ def likelihood_derivatives(coordinates: Coordinates) -> Derivatives:
 def maximum_likelihood(problem: Problem) -> LikelihoodEstimate:
     """The maximum of each sample's likelihood. With a threshold, it is the interior local maximum."""
     model, sample = problem.model, problem.sample
+    if model.terms and model.free_threshold and not model.distribution.regular and sample.kinds <= {"exact", "right"}:
+        return _from_first_failure(problem, model.free_threshold.name)
     reasons, unsolved = no_reasons(len(sample)), sample.failures > 0
     if not unsolved.all():
         explain(reasons, ~unsolved, NO_FAILURES)
@@ -100,6 +102,16 @@ def maximum_likelihood(problem: Problem) -> LikelihoodEstimate:
     estimate = LikelihoodEstimate(problem, law, reasons)
     vars(estimate).update(shared)
     return estimate
+
+
+def _from_first_failure(problem: Problem, threshold: str) -> LikelihoodEstimate:
+    """For a likelihood that rises with the threshold right up to the first failure."""
+    model, sample = problem.model, problem.sample
+    first = np.where(sample.failures > 0, sample.first_failure, 0.0)[:, None]
+    lower, upper = (np.maximum(end - first, 1e-200 * first) for end in (sample.lower, sample.upper))
+    known = replace(model, fixed={**model.fixed, threshold: 0.0})
+    rest = maximum_likelihood(Problem(known, replace(sample, lower=lower, upper=upper)))
+    return LikelihoodEstimate(problem, replace(rest.law, origin=first[:, 0]), rest.reasons)
 
 
 def _pilot(coordinates: Coordinates) -> Law | None:
@@ -193,8 +205,8 @@ def _from_many_starts(
     )
     peaked = (ends.status == Status.CONVERGED).reshape(count, starts)
     allowance = 1e100 if model.free_threshold else 1e-7 + 1e-12 * np.abs(ends.value).reshape(count, starts)
-    heights = ends.value.reshape(count, starts)
-    best = np.arange(count) * starts + np.where(peaked, heights, heights - allowance).argmax(axis=1)
+    tops = ends.value.reshape(count, starts)
+    best = np.arange(count) * starts + np.where(peaked, tops, tops - allowance).argmax(axis=1)
     return Maximum(*(part[best] for part in ends)), points.reshape(-1, size)[best]
 
 

@@ -25,12 +25,10 @@ def simulate_like(sample: Sample, law: Law, count: int, generator: np.random.Gen
     is repeated. Otherwise a suspended unit keeps its time, and a failed one gets a later suspension time from the
     Kaplan-Meier estimate of the censoring: Davison and Hinkley's conditional bootstrap (1997, section 3.5).
     """
+    if (removed := removals(sample)) is not None:
+        return progressive_sample(law, removed, count, generator)
     units = sample[:, np.repeat(np.arange(sample.width), sample.weight[0].astype(int))]
     time, failed = units.lower[0], units.upper[0] < np.inf
-    plain = units.covariates is None and "truncated" not in sample.kinds
-    if plain and not failed.all() and np.isin(time[~failed], time[failed]).all():
-        last_of_tie = np.searchsorted(np.sort(time[failed]), time[~failed], side="right") - 1
-        return progressive_sample(law, np.bincount(last_of_tie, minlength=failed.sum()), count, generator)
     own = law.expanded().at(units.covariates, units.offset)
     log_survival = -generator.exponential(size=(count, len(time)))
     if units.entry is not None:
@@ -40,6 +38,15 @@ def simulate_like(sample: Sample, law: Law, count: int, generator: np.random.Gen
     lower = np.minimum(life, stop)
     many = units[np.zeros(count, dtype=int)]
     return replace(many, lower=lower, upper=np.where(life <= stop, lower, np.inf), weight=np.ones_like(lower))
+
+
+def removals(sample: Sample) -> Array | None:
+    """The units withdrawn at each failure, if this one sample is from a Type II or progressive test."""
+    time, weight, failed = sample.lower[0], sample.weight[0], sample.mask("exact")[0]
+    if sample.covariates is not None or sample.kinds != {"exact", "right"} or not np.isin(time, time[failed]).all():
+        return None
+    failures = np.sort(np.repeat(time[failed], weight[failed].astype(int)))
+    return np.bincount(np.searchsorted(failures, time[~failed], side="right") - 1, weight[~failed], len(failures))
 
 
 def _suspension_times(time: Array, failed: Array, count: int, generator: np.random.Generator) -> Array:

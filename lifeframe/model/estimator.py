@@ -57,6 +57,9 @@ class Estimate:
     `reasons` holds None where a sample has an estimate, and otherwise says why not; its values are then NaN.
     """
 
+    intervals_from: "tuple[Estimate, Estimator] | None" = None
+    """Another estimate of the same problem whose intervals serve this one, when a bootstrap would mislead."""
+
     @quiet
     def __init__(self, problem: Problem, values: Mapping[str, Values] | Law, reasons: Array | None = None) -> None:
         self.problem = problem

@@ -195,7 +195,8 @@ class Law:
 def log_difference(log_s_lower: Values, log_s_upper: Values, log_f_lower: Values, log_f_upper: Values) -> Values:
     """The log probability of an interval, from the log survival and the log cdf at its ends."""
     late = log_s_lower < log_f_upper
-    larger, smaller = np.where(late, log_s_lower, log_f_upper), np.where(late, log_s_upper, log_f_lower)
+    larger: Values = np.where(late, log_s_lower, log_f_upper)
+    smaller = np.where(late, log_s_upper, log_f_lower)
     return np.where(larger == -np.inf, -np.inf, larger + log1mexp(np.minimum(smaller - larger, 0.0)))
 
 

@@ -22,8 +22,24 @@ class Loss(Part, ABC):
     def value(self, estimate: Values, truth: Values) -> Values: ...
 
     def risk(self, posterior: Marginal, estimate: Array) -> Array:
-        """The expected loss of an estimate."""
-        return posterior.expect(lambda truth, d: self.value(d, truth), estimate)
+        """The expected loss of an estimate.
+
+        A corner at the truth, as in an absolute error, would pull the minimum onto a node of the quadrature. So it
+        is taken out of the integrand, and its expectation, the shortfall, is added back exactly.
+        """
+        corner = self._corner(estimate)
+        if not corner.any():
+            return posterior.expect(lambda truth, d: self.value(d, truth), estimate)
+        rest = posterior.expect(
+            lambda truth, d: self.value(d, truth) - self._corner(d) * np.maximum(d - truth, 0), estimate
+        )
+        return np.asarray(rest + corner * posterior.shortfall(estimate))
+
+    def _corner(self, d: Array) -> Array:
+        """The jump in the loss's slope where the truth passes the estimate; 0 where it is smooth."""
+        step = 2.0**-20 * np.abs(d)
+        near, far = ((self.value(d, d + h) + self.value(d, d - h) - 2 * self.value(d, d)) / h for h in (step, 2 * step))
+        return np.where(np.abs(far - near) < 0.01 * np.abs(near), 2 * near - far, 0.0)
 
     def rule(self, posterior: Marginal) -> Array:
         """The estimate with the least risk."""

@@ -2,7 +2,7 @@
 
 import inspect
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar, Self
 
@@ -11,10 +11,13 @@ import numpy as np
 from lifeframe.errors import SpecError
 
 
-@cache
 def signature(cls: type) -> inspect.Signature:
     """The options of a part: the parameters of its constructor."""
-    constructor = cls.__init__  # type: ignore[misc]
+    return _signature(cls.__init__)  # type: ignore[misc]
+
+
+@cache
+def _signature(constructor: Callable[..., None]) -> inspect.Signature:
     if constructor is object.__init__:
         return inspect.Signature()
     return inspect.Signature(list(inspect.signature(constructor).parameters.values())[1:])

@@ -117,10 +117,13 @@ def maximise(
     """
     count, size = start.shape
     result = Maximum(np.empty((count, size)), np.empty(count), np.empty((count, size, size)), np.empty(count, int))
-    rows, radius = np.arange(count), 2 * np.broadcast_to(width, count).astype(float)
+    rows: Array = np.arange(count)
+    radius = 2 * np.broadcast_to(width, count).astype(float)
     steps = np.eye(size) * (_STEP * radius / 2)[:, None, None]
     best, _ = _measure(derivatives, start.astype(float), rows, steps, 1e4 * radius[:, None] if rough else 1e9)
-    step, boost, misses = best.step(radius), np.ones(count), np.zeros(count, dtype=int)
+    step = best.step(radius)
+    boost: Array = np.ones(count)
+    misses: Array = np.zeros(count, dtype=int)  # 2 for each failed step from the best point, 1 while one is rescued
     steps = np.where(
         (best.value > -np.inf)[:, None, None], best.differences(10 * radius[:, None] if rough else 1.0), steps / 5
     )

@@ -43,7 +43,7 @@ class Product:
         held = held.sum(axis=tuple(range(1, held.ndim - 1))).reshape(
             count, items, *(self.sizes[k] for k in self._order)
         )
-        return held.transpose(0, 1, *(2 + np.argsort(self._order))).reshape(count, items, -1)
+        return np.asarray(held.transpose(0, 1, *(2 + np.argsort(self._order))).reshape(count, items, -1))
 
     def expect(self, values: Array) -> Array:
         """The expectations of `values` (sample, item, grid...) under each combination: (sample, item, combination)."""

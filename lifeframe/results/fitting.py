@@ -17,8 +17,7 @@ from lifeframe.results.call import Call
 from lifeframe.results.fit import Fit
 from lifeframe.results.grouped import GroupedFit
 
-_MLE = Default("mle")
-Table = pd.DataFrame | pd.Series  # type: ignore[type-arg]
+Table = pd.DataFrame | pd.Series
 
 
 @overload
@@ -37,7 +36,7 @@ def fit(
     distribution: Any,
     formula: str | None = None,
     *,
-    method: Any = _MLE,
+    method: Any = Default("mle"),
     prior: Any = None,
     loss: Any = None,
     posterior: Any = "auto",

@@ -63,7 +63,9 @@ def facts(fit: "Fitted") -> dict[str, str]:
         "formula": frame.formula,
         "weights": frame.weights or "",
         "groups": f"{solution.count:,} by {', '.join(frame.by)}" if frame.by and group is None else "",
-        "group": "" if group is None or frame.groups is None else f"{', '.join(frame.by)} = {group_name(frame.groups[group])}",
+        "group": ""
+        if group is None or frame.groups is None
+        else f"{', '.join(frame.by)} = {group_name(frame.groups[group])}",
         "model": meaning,
         "fixed": ", ".join(f"{name} = {value:g}" for name, value in model.fixed.items()),
         "data": _data(fit),

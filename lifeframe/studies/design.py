@@ -23,7 +23,7 @@ from lifeframe.model.prior import Prior
 from lifeframe.model.target import Target, named_target
 from lifeframe.numerics.arrays import quiet
 from lifeframe.registry.resolve import resolve, resolve_target
-from lifeframe.registry.spec import Spec, parse
+from lifeframe.registry.spec import Default, Spec, parse
 from lifeframe.results.call import check_level, check_seed
 from lifeframe.studies.censoring import Scheme, read_scheme
 from lifeframe.studies.checks import distinct, listed, under, whole
@@ -279,7 +279,11 @@ def _method(key: str, given: Any, interval: str | None) -> Method:
     with under(f"{key}.interval"):
         interval = _interval(settings.get("interval", interval))
     return Method(
-        part(Estimator, "method", "mle"), prior, part(Loss, "loss"), part(Engine, "posterior", "auto"), interval
+        part(Estimator, "method", Default("mle")),
+        prior,
+        part(Loss, "loss"),
+        part(Engine, "posterior", "auto"),
+        interval,
     )
 
 

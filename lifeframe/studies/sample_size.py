@@ -19,6 +19,7 @@ from lifeframe.model.target import Target
 from lifeframe.numerics.arrays import quiet
 from lifeframe.registry.discovery import blaming
 from lifeframe.registry.resolve import resolve, resolve_target
+from lifeframe.registry.spec import Default
 from lifeframe.results.call import check_seed
 from lifeframe.results.overview import printable
 from lifeframe.studies.censoring import read_scheme
@@ -121,7 +122,7 @@ def sample_size(
     prior: Any,
     unit_cost: float,
     setup_cost: float = 0,
-    loss: Any = "squared",
+    loss: Any = Default("squared"),
     target: Any = None,
     fixed: Mapping[str, float] | None = None,
     censoring: str | None = None,

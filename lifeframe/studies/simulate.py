@@ -8,6 +8,7 @@ from typing import Any
 
 from lifeframe.errors import DataError, SpecError, warn
 from lifeframe.registry.discovery import blaming
+from lifeframe.registry.spec import Default
 from lifeframe.studies.checkpoint import Checkpoint, checkpoint_path
 from lifeframe.studies.checks import under, whole
 from lifeframe.studies.design import read_design
@@ -25,7 +26,7 @@ def simulate(
     n: Any,
     *,
     targets: Any = None,
-    methods: Any = "mle",
+    methods: Any = Default("mle"),
     known: Any = (),
     censoring: Any = None,
     interval: str | None = None,

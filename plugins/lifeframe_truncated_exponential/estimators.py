@@ -10,6 +10,7 @@ from lifeframe.plugin import (
     Array,
     BayesEstimate,
     DataError,
+    Default,
     Estimate,
     Estimator,
     Law,
@@ -116,7 +117,7 @@ class Jackknife(_Adjusting):
     """
 
     name = "jackknife"
-    base: Estimator | str = "mle"
+    base: Estimator | str = Default("mle")
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -151,7 +152,9 @@ class Jackknife(_Adjusting):
                 reasons[owner[k]] = f"With one unit left out there is no estimate, so none by the jackknife. {why[k]}"
             np.add.at(shift, owner, (found - values[owner]) * (sample.weight[owner, row] / sample.size[owner])[:, None])
         corrected = values - (sample.size[:, None] - 1) * shift
-        return _Adjusted(self, whole, dict(zip(problem.model.free, corrected.T, strict=True)), reasons)
+        estimate = _Adjusted(self, whole, dict(zip(problem.model.free, corrected.T, strict=True)), reasons)
+        estimate.intervals_from = (whole, self._base) if self.bayesian else None
+        return estimate
 
 
 @dataclass(frozen=True, repr=False)
@@ -168,7 +171,7 @@ class Shrinkage(_Adjusting):
     }
     guess: float
     weight: float
-    base: Estimator | str = "mle"
+    base: Estimator | str = Default("mle")
     parameter: str | None = None
 
     def validate(self) -> None:
@@ -191,16 +194,9 @@ class Shrinkage(_Adjusting):
         found, reasons = _parameters(source)
         values, name = dict(zip(free, found.T, strict=True)), self.parameter or free[0]
         values[name] = self.weight * self.guess + (1 - self.weight) * values[name]
-        return _Shrunken(self, source, values, reasons)
-
-
-class _Shrunken(_Adjusted):
-    def cautions(self) -> list[str]:
-        doubt = (
-            "A shrunken estimate is biased toward the guess, so its bootstrap interval covers the truth less often "
-            "than its level says. For an interval, use the base method alone."
-        )
-        return [*super().cautions(), doubt]
+        estimate = _Adjusted(self, source, values, reasons)
+        estimate.intervals_from = source, self._base  # a bootstrap would inherit the bias toward the guess
+        return estimate
 
 
 def _parameters(estimate: Estimate) -> tuple[Array, Array]:

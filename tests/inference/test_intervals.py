@@ -104,6 +104,19 @@ def test_a_profile_that_never_falls_far_enough_is_open(bearings):
     assert 17.8 < bearings.life.fit("weibull3").estimate("location").upper[0] <= 17.88
 
 
+def test_a_three_parameter_profile_reaches_its_gumbel_limit():
+    t = pd.Series(np.random.default_rng(2).weibull(8, 30))
+    fit, limit = t.life.fit("weibull3"), stats.gumbel_l(*stats.gumbel_l.fit(t))
+    assert 2 * (fit.loglik - limit.logpdf(t).sum()) < 3.84
+    assert [*fit.summary().upper[:2], fit.summary().lower["location"]] == [np.inf, np.inf, -np.inf]
+    life = fit.quantile(0.1).lower[0]
+
+    def fall(x):  # of the Gumbel limit with this B10 life, where the lower limit is reached
+        return -stats.gumbel_l.logpdf(t, life - x * np.log(-np.log(0.9)), x).sum()
+
+    assert 2 * (fit.loglik + optimize.minimize_scalar(fall, bounds=(0.02, 1)).fun) == pytest.approx(3.841, abs=0.01)
+
+
 def test_one_failure_falls_back_to_the_profile():
     fit = pd.DataFrame({"t": [100, 300, 300, 300], "e": [1, 0, 0, 0]}).life.fit("weibull", "Surv(t, e)")
     assert fit.interval == "profile"

@@ -275,7 +275,9 @@ def test_a_closed_form_follows_linex_however_far_it_pulls(count):
     times = pd.Series(1e4 * np.random.default_rng(0).exponential(size=count))
     root = 2 * mpmath.sqrt(times.sum())
     expected = -mpmath.log(2 * (root / 2) ** count * mpmath.besselk(count, root) / mpmath.gamma(count))
-    assert times.life.fit("exponential", method="bayes", loss="linex(1)").params["scale"] == pytest.approx(float(expected))
+    assert times.life.fit("exponential", method="bayes", loss="linex(1)").params["scale"] == pytest.approx(
+        float(expected)
+    )
 
 
 def test_a_loss_for_positive_quantities_refuses_a_signed_one(flood):

@@ -22,7 +22,7 @@ def _name(key: object) -> str:
     return ".".join(str(part) for part in key if part != "") if isinstance(key, tuple) else str(key)
 
 
-def _mark(source: object, name: str | None = None) -> str | None:
+def mark_of(source: object, name: str | None = None) -> str | None:
     """What the reader said of a column that it had to leave as text. A series answers for itself by default."""
     marks = source.attrs.get("unreadable") if isinstance(source, pd.DataFrame | pd.Series) else None
     if not isinstance(marks, Mapping):
@@ -57,7 +57,7 @@ class Columns:
                 entries = dict(newdata.items())
                 single = all(np.ndim(entry) == 0 for entry in entries.values())
                 # A column taken from a table keeps the reader's marks, under the name that it had there.
-                marks = {key: _mark(newdata, str(key)) or _mark(entry) for key, entry in entries.items()}
+                marks = {key: mark_of(newdata, str(key)) or mark_of(entry) for key, entry in entries.items()}
                 newdata = pd.DataFrame(entries, index=[0] if single else None)
                 if any(marks.values()):
                     newdata.attrs["unreadable"] = marks
@@ -127,7 +127,7 @@ class Columns:
 
     def unreadable(self, name: str) -> str | None:
         """The reader's message about a column of numbers or dates that it left as text, converted since or not."""
-        return _mark(self._data, name)
+        return mark_of(self._data, name)
 
     def rows(self, places: Array) -> str:
         """Name rows by their labels: "row 7", "rows 7, 9", "the row on line 8"."""

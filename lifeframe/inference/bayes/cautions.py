@@ -67,8 +67,9 @@ def on_priors(estimate: "BayesEstimate") -> list[str]:
         if outside.any() and not any(estimate.ensemble.typical.bounds[factor.names[0]].finite):
             return [
                 *found,
-                f"The prior {factor.prior.spec} contradicts the data{_among(outside)}: it expects {factor.label} between "
-                f"{low:.4g} and {high:.4g}, but the posterior is near {value[outside][0]:.4g}. Check its unit of time.",
+                f"The prior {factor.prior.spec} contradicts the data{_among(outside)}: it expects {factor.label} "
+                f"between {low:.4g} and {high:.4g}, but the posterior is near {value[outside][0]:.4g}. "
+                "Check its unit of time.",
             ]
         if isinstance(factor.prior, Mixture) and (doubt := factor.prior.doubt(value[estimate.ok][0])) > 0.02:
             found.append(f"Integrating out the hyperpriors of {factor.label} may be in error by up to {doubt:.0%}.")
@@ -130,11 +131,11 @@ def on_quantity(estimate: "BayesEstimate", target: Target) -> list[str]:
         if estimate.ensemble.engine.rank is None:
             why = f"{estimate.posterior.method} leaves its domain here. Use posterior='auto'"
         elif loss.positive_only and target.link.range[0] < 0:
-            why = "that loss is for positive quantities, and this one need not be. Use loss='squared' or 'absolute'"
+            why = "that loss is for positive quantities, and this one may be near or below 0. Use loss='squared'"
         else:
             why = (
                 "the posterior expectation it needs does not exist, or lies in the far tail (its integrand has not "
-                "died away at the edge of the posterior). Use loss='absolute', a milder loss or a more informative prior"
+                "died away at the edge of the posterior). Use loss='absolute', a milder loss or a firmer prior"
             )
         found.append(f"There is no estimate of {target.spec} under the loss {loss.spec}{_among(missing)}: {why}.")
     if (worst := decision.error[estimate.ok].max(initial=0.0)) > 1e-4:

@@ -1,7 +1,7 @@
 """Priors whose options have priors of their own: rules to average over them, and the prior with them integrated out."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -46,7 +46,8 @@ def hyper_rule(hyperprior: Prior, level: int) -> Rule:
     """The rule with ORDERS[level] nodes.
 
     An estimate changes fastest near 0 of a positive hyperparameter, so the rule is Gaussian in its logarithm or,
-    when the range reaches 0, in its cube root. The first rules are then in the value itself: exact for linear estimates.
+    when the range reaches 0, in its cube root. The first rules are then in the value itself, to be exact for an
+    estimate that is linear in it.
     """
     key = (type(hyperprior), hyperprior.spec, level)
     if key not in _RULES:
@@ -90,7 +91,7 @@ def integrated(prior: Prior) -> Prior:
     check_range(prior)
     if isinstance(prior, JointPrior):
         return JointMixture(prior)
-    return _cached_mixture(prior) if type(prior).__hash__ else Mixture(prior)
+    return _cached_mixture(prior) if isinstance(prior, Hashable) else Mixture(prior)
 
 
 @lru_cache(maxsize=32)

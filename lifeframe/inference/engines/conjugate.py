@@ -17,8 +17,8 @@ from lifeframe.model.posterior import Answer, Marginal, Posterior, Question
 from lifeframe.model.prior import GammaKernel
 from lifeframe.model.target import Target
 from lifeframe.numerics.arrays import Array, Values, chunks, lead, logsumexp, quiet
-from lifeframe.numerics.roots import solve_increasing
 from lifeframe.numerics.quadrature import Quadrature
+from lifeframe.numerics.roots import solve_increasing
 from lifeframe.numerics.special import log_gamma, log_gamma_density, log_gamma_quantile, log_rising, special
 
 _TAU = np.linspace(-5.0, 5.0, 601)
@@ -137,11 +137,11 @@ class _GammaMarginal(Marginal):
             return np.moveaxis(found, 0, -1)
         orders, which = np.unique(self._order[:, 0], return_inverse=True)  # a study has few distinct orders
         below, above = (log_gamma_quantile(orders[:, None], np.asarray(p), upper=side) for side in (False, True))
-        return np.asarray(self._log_c + self._k * np.where(self._k > 0, below[which], above[which]))[:, None, :]
+        return np.expand_dims(self._log_c + self._k * np.where(self._k > 0, below[which], above[which]), 1)
 
     def _below(self, order: Array, value: Array) -> Array:
         g = np.exp((self.link.forward(np.clip(value, *self.link.range)) - self._log_c) / self._k)
-        return np.where(self._k > 0, special.gammainc(order, g), special.gammaincc(order, g))
+        return np.asarray(np.where(self._k > 0, special.gammainc(order, g), special.gammaincc(order, g)))
 
     def cdf(self, value: Array) -> Array:
         if self._linear:
@@ -163,7 +163,7 @@ class _GammaMarginal(Marginal):
         return super().log_moment(k)
 
     def mean(self) -> Array:
-        return np.exp(self.log_moment(1)) if self._power or self._survival else super().mean()
+        return np.asarray(np.exp(self.log_moment(1))) if self._power or self._survival else super().mean()
 
     def variance(self) -> Array:
         if self._power:
@@ -192,7 +192,7 @@ class _GammaMarginal(Marginal):
         if (self._k == 1).all():
             return np.where(c < 1, -order * np.log1p(-c), np.nan)
         if s > 0 and ((self._k < 0) | (self._k > 1)).all():  # the tail is heavier than any exponential
-            return np.full_like(c, np.nan)
+            return np.asarray(np.full_like(c, np.nan))
         if s > 0:
             return super().log_mgf(s)
         root = 2 * np.sqrt(-c)

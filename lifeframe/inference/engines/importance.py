@@ -60,13 +60,13 @@ class SampledPosterior(Reweighable):
         self.reasons = no_reasons(len(mode.x))
         explain(self.reasons, mode.status != Status.CONVERGED, IMPROPER)
         self.effective_size = np.full(len(mode.x), np.nan)
-        for row in np.flatnonzero(mode.status == Status.CONVERGED):
+        for row in np.flatnonzero(mode.status == Status.CONVERGED).tolist():
             for stage in range(1, 4):
                 self._adapt(row, *self._sample(row, max(draws // 8, 100), stage))
             size = self.effective_size[row] = 1 / (self._weighted(row)[1] ** 2).sum()
             if not size >= _LEAST_SIZE:
                 self.reasons[row] = (
-                    f"Importance sampling reached an effective sample size of only {size:.0f}, and needs {_LEAST_SIZE}. "
+                    f"Importance sampling reached an effective sample size of {size:.0f}, and needs {_LEAST_SIZE}. "
                     "Give more informative priors, drop terms, or try posterior='importance(draws=1000000)'."
                 )
 
@@ -117,7 +117,7 @@ class SampledPosterior(Reweighable):
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
         count = len(self.reasons)
         answer = Answer(np.full((items, count, self._priors), np.nan), np.zeros(count))
-        for row in np.flatnonzero(~self.reasons.astype(bool) & (True if wanted is None else wanted)):
+        for row in np.flatnonzero(~self.reasons.astype(bool) & (True if wanted is None else wanted)).tolist():
             law, weight = self._nodes(row)
             answer.values[:, row : row + 1] = question(SampledMarginal(target.link, target.linked(law), weight, row))
             answer.error[row] = 0.0 if (weight * weight).sum(axis=2).max() < 2 / _LEAST_SIZE else 1.0
@@ -126,7 +126,7 @@ class SampledPosterior(Reweighable):
     @quiet
     def draw(self, count: int, generator: np.random.Generator) -> Law:
         points = np.full((len(self.reasons), count, self._centre.shape[1]), np.nan)
-        for row in np.flatnonzero(~self.reasons.astype(bool)):
+        for row in np.flatnonzero(~self.reasons.astype(bool)).tolist():
             points[row] = generator.choice(self._weighted(row)[0], count, p=self._nodes(row)[1][0, 0])
         return self._surface.coordinates.at(points, np.arange(len(points)))
 

@@ -6,6 +6,7 @@ distribution's with the approximate mean and variance, on the scale of the quant
 
 from abc import ABC
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -91,9 +92,11 @@ class _LindleyPosterior(Reweighable):
         self._estimate, self._belief = best, belief
         self._index, rows, size = index, np.arange(len(best.ok)), len(model.free)
         x, _, axes, _ = best.peak
-        natural = np.stack(
-            [slopes(lambda at, name=name: best.coordinates.at(at, rows)[name], x, axes) for name in model.free], axis=1
-        )
+
+        def parameter(name: str, points: Array) -> Array:
+            return np.asarray(best.coordinates.at(points, rows)[name])
+
+        natural = np.stack([slopes(partial(parameter, name), x, axes) for name in model.free], axis=1)
         self._values = np.stack([np.broadcast_to(best.law[name], len(rows)) for name in model.free], axis=1)
         self._step = 0.02 / np.maximum(1.0, np.abs(axes).max(axis=(1, 2)))
         self._axes = natural * self._step[:, None, None]

@@ -32,7 +32,7 @@ class ProductMarginal(Marginal):
     def _checked(self, values: Values, bounded: bool) -> Array:
         total, kept = self._witness.integrate(values, bounded)
         found = self._expect(np.where(kept & np.isfinite(values), values, 0.0))
-        return np.where(np.isnan(total).any(axis=1)[:, None, None], np.nan, found)
+        return np.where(np.isnan(total.sum(axis=1))[:, None, None], np.nan, found)
 
     def _interpolated(self, function: Callable[[Array], Array], value: Array) -> Array:
         """For a value that differs between the priors."""

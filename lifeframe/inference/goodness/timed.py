@@ -10,7 +10,7 @@ import numpy as np
 from lifeframe.inference.goodness.contract import Scheme, Undefined, curve_parameters
 from lifeframe.inference.goodness.distances import bridge_distances, chi_squared, exposure, ordered
 from lifeframe.inference.nonparametric import nonparametric_curve
-from lifeframe.inference.resampling import progressive_sample, simulate_like
+from lifeframe.inference.resampling import progressive_sample, removals, simulate_like
 from lifeframe.model.law import Law
 from lifeframe.model.model import Model
 from lifeframe.model.sample import Sample
@@ -46,7 +46,7 @@ class Timed(Scheme):
             self._draw, self.cost = partial(_draw_detected, sample[:, rows], law, limit), int(units)
         elif size <= _MOST_UNITS:
             self._draw, self.cost = partial(simulate_like, sample, law), int(size)
-        elif failures <= _ENOUGH_FAILURES and (removed := _removals(sample)) is not None:
+        elif failures <= _ENOUGH_FAILURES and (removed := removals(sample)) is not None:
             self._draw, self.cost = partial(progressive_sample, law, removed), 2 * failures
         else:
             self._draw, self.cost = _Miniature(sample, law, units, generator).draw, 2 * _MOST_UNITS
@@ -78,15 +78,6 @@ def _draw_detected(units: Sample, law: Law, limit: float, count: int, generator:
     life = law.expanded().at(units.covariates, units.offset).draw(generator, (count, units.width))
     lower, upper = np.where(life < limit, 0.0, life), np.maximum(life, limit)
     return replace(units.reweighted(np.ones_like(life)), lower=lower, upper=upper)
-
-
-def _removals(sample: Sample) -> Array | None:
-    """The units withdrawn at each failure, if the test was Type II or progressive."""
-    time, weight, failed = sample.lower[0], sample.weight[0], sample.mask("exact")[0]
-    failures = np.sort(np.repeat(time[failed], weight[failed].astype(int)))
-    if sample.covariates is not None or "truncated" in sample.kinds or not np.isin(time, failures).all():
-        return None
-    return np.bincount(np.searchsorted(failures, time[~failed], side="right") - 1, weight[~failed], len(failures))
 
 
 def _on_ties(sample: Sample, law: Law) -> tuple[str, ...]:

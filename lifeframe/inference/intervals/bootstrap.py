@@ -93,7 +93,7 @@ class Bootstrap(Intervals):
     @quiet
     def limits(self, target: Target, p: Sequence[float]) -> Array:
         found = np.full((len(self._lost), len(target), len(p)), np.nan)
-        for row in np.flatnonzero(self._estimate.ok):
+        for row in np.flatnonzero(self._estimate.ok).tolist():
             law, replicates = self._estimate.law.take(slice(row, row + 1)), self._replicates(row)
             count = self._replications - self._lost[row]
             if count < self._replications / 2:
@@ -115,7 +115,7 @@ class Bootstrap(Intervals):
     @quiet
     def standard_errors(self, target: Target) -> Array:
         found = np.full((len(self._lost), len(target)), np.nan)
-        for row in np.flatnonzero(self._estimate.ok):
+        for row in np.flatnonzero(self._estimate.ok).tolist():
             replicates = self._replicates(row)
             if (count := self._replications - self._lost[row]) >= self._replications / 2:
                 found[row] = target.link.value(self._linked(target, replicates, count)).std(axis=1, ddof=1)
@@ -123,9 +123,10 @@ class Bootstrap(Intervals):
 
     def cautions(self) -> list[str]:
         lost = int(self._lost.max())
+        doubt = f"A bootstrap of {self._estimator.name} may cover less often than its level says. Use interval='auto'."
+        doubts = [doubt] if self._estimate.intervals_from else []
         if not lost:
-            return []
+            return doubts
         effect = "so there is no interval" if lost > self._replications / 2 else "and are left out of the interval"
-        return [
-            f"{'Up to ' * (len(self._lost) > 1)}{lost:,} of {self._replications:,} bootstrap samples have no estimate, {effect}."
-        ]
+        most = "Up to " if len(self._lost) > 1 else ""
+        return [*doubts, f"{most}{lost:,} of {self._replications:,} bootstrap samples have no estimate, {effect}."]

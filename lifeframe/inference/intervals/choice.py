@@ -3,7 +3,7 @@
 from lifeframe.errors import SpecError, suggest
 from lifeframe.inference.bayes.estimate import BayesEstimate
 from lifeframe.inference.intervals.bootstrap import Bootstrap
-from lifeframe.inference.intervals.contract import Intervals, NoIntervals
+from lifeframe.inference.intervals.contract import Borrowed, Intervals, NoIntervals
 from lifeframe.inference.intervals.credible import Conditional, Credible, HighestDensity
 from lifeframe.inference.intervals.profile import Profile
 from lifeframe.inference.intervals.wald import Wald
@@ -31,6 +31,8 @@ def check_interval(interval: object, estimate: Estimate) -> tuple[str, int | Non
             name == "bootstrap" and named and isinstance(options[0], int) and 99 <= options[0] <= MOST_REPLICATIONS
         ):
             raise SpecError(f"The only option is bootstrap(replications=N), with N from 99 to {MOST_REPLICATIONS:,}.")
+    while estimate.intervals_from:
+        estimate = estimate.intervals_from[0]
     if name in ("credible", "hpd") and not isinstance(estimate, BayesEstimate):
         raise SpecError(f"interval={name!r} needs a posterior. Use method='bayes', or interval='auto'.")
     if name in ("conditional", "profile", "wald") and not isinstance(estimate, LikelihoodEstimate):
@@ -50,6 +52,10 @@ def choose_intervals(interval: str, estimate: Estimate, estimator: Estimator) ->
     name, replications = check_interval(interval, estimate)
     if name == "none":
         return NoIntervals(len(estimate.ok))
+    if estimate.intervals_from and name != "bootstrap":
+        return Borrowed(
+            choose_intervals(interval, *estimate.intervals_from), estimate.intervals_from[1].spec, estimate.ok
+        )
     if isinstance(estimate, BayesEstimate) and name != "bootstrap":
         return (HighestDensity if name == "hpd" else Credible)(estimate.posterior_for, estimate.ok)
     if isinstance(estimate, LikelihoodEstimate):

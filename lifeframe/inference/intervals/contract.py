@@ -56,3 +56,26 @@ class NoIntervals(Intervals):
 
     def standard_errors(self, target: Target) -> Array:
         return np.full((self._count, len(target)), np.nan)
+
+
+class Borrowed(Intervals):
+    """The intervals of the estimate that this one adjusts, for the samples that are `ok`."""
+
+    def __init__(self, own: Intervals, lender: str, ok: Array) -> None:
+        self._own, self._lender, self._ok = own, lender, ok
+
+    @property
+    def method(self) -> str:
+        return f"{self._own.method}, from {self._lender}"
+
+    def limits(self, target: Target, p: Sequence[float]) -> Array:
+        return np.where(self._ok[:, None, None], self._own.limits(target, p), np.nan)
+
+    def interval(self, target: Target, level: float, bound: Bound = "both") -> Array:
+        return np.where(self._ok[:, None, None], self._own.interval(target, level, bound), np.nan)
+
+    def standard_errors(self, target: Target) -> Array:
+        return np.where(self._ok[:, None], self._own.standard_errors(target), np.nan)
+
+    def cautions(self) -> list[str]:
+        return self._own.cautions()

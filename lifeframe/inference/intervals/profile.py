@@ -121,5 +121,5 @@ class _Path:
         # Where the likelihood never falls far enough, g either ran off or came up against an end of its own.
         endless = (root == np.inf) & ((reached > self._goal / 2) | self._overflowing | ~self._sound)
         if self._estimate.problem.model.free_threshold:  # a limit that only the far wall sets is no limit
-            endless |= (self._past_walls(self._x, slice(None))[1] > -0.4) & (reached > 10 * self._z)
+            endless |= self._past_walls(self._x, slice(None))[1] > -0.5
         return np.asarray(self._centre + self._unit * np.where(endless, np.inf, np.where(settled, reached, np.nan)))

@@ -9,9 +9,8 @@ import numpy as np
 from lifeframe.errors import PluginError
 from lifeframe.model.adapters.making import arguments, declared, from_function
 from lifeframe.model.loss import Loss
-from lifeframe.model.posterior import Marginal
 from lifeframe.model.prior import Prior
-from lifeframe.numerics.arrays import Array, Values
+from lifeframe.numerics.arrays import Values
 
 Function = Callable[..., Any]
 
@@ -24,25 +23,6 @@ class FunctionLoss(Loss):
         if self._by_name:
             return self._function(estimate=estimate, truth=truth, **self.options)
         return self._function(estimate, truth, **self.options)
-
-    def risk(self, posterior: Marginal, estimate: Array) -> Array:
-        """A corner at the truth, as in an absolute error, would pull the minimum onto a node of the quadrature.
-
-        So it is taken out of the integrand, and its expectation, the shortfall, is added back exactly.
-        """
-        corner = self._corner(estimate)
-        if not corner.any():
-            return super().risk(posterior, estimate)
-        rest = posterior.expect(
-            lambda truth, d, k: self.value(d, truth) - k * np.maximum(d - truth, 0), estimate, corner
-        )
-        return np.asarray(rest + corner * posterior.shortfall(estimate))
-
-    def _corner(self, d: Array) -> Array:
-        """The jump in the loss's slope where the truth passes the estimate; 0 where it is smooth."""
-        step = 2.0**-20 * np.abs(d)
-        near, far = ((self.value(d, d + h) + self.value(d, d - h) - 2 * self.value(d, d)) / h for h in (step, 2 * step))
-        return np.where(np.abs(far - near) < 0.01 * np.abs(near), 2 * near - far, 0.0)
 
 
 class FunctionPrior(Prior):

@@ -19,7 +19,7 @@ SIZE = (7.2, 4.8)
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#b05a96", "#c98a00", "#3d9fd6", "#7a4b2a", "#555555")
 MARKERS = "osD^vPX*"
 INK = "#333333"
-_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff", "webp")
+FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff", "webp")
 
 
 def new_axes(ax: Axes | None = None) -> Axes:
@@ -56,7 +56,7 @@ def save_figure(axes: Axes, path: str | os.PathLike[str]) -> None:
     """Write the figure atomically, in the format that the suffix names, and close it."""
     try:
         suffix = Path(path).suffix.lower().lstrip(".")
-        if suffix not in _FORMATS:
+        if suffix not in FORMATS:
             raise SpecError(f"Cannot tell a picture format from the name {path}. End it in .png, .svg or .pdf.")
         with replacing(path) as scratch:
             figure_of(axes).savefig(scratch, format=suffix, dpi=150)

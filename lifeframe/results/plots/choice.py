@@ -38,7 +38,7 @@ _BANDED = (*_AGAINST_TIME, "stress")
 
 def plot(fit: Fitted, kind: str = "probability", **options: Any) -> Axes:
     """Draw one kind of plot of a single or grouped fit, on `ax` if that is given."""
-    _check(kind, options, tuple(KINDS), "groups")
+    check_request(kind, options, tuple(KINDS), "groups")
     scene = scene_of(fit, options.pop("groups", None))
     return _draw(scene, kind, options)
 
@@ -47,7 +47,7 @@ def plot_comparison(fits: Mapping[str, Fit], kind: str = "probability", **option
     """Several fits to the same data over those data, on the first one's paper."""
     if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
         raise SpecError("Give the fits to compare by label, as in {'weibull': fit}, each made without by=.")
-    _check(kind, options, _AGAINST_TIME)
+    check_request(kind, options, _AGAINST_TIME)
     scene = Scene([(str(label), fit) for label, fit in fits.items()][:MOST_CURVES], rivals=True)
     for label, fit in scene.fits:
         if not _same_data(fit._sample, scene.fit._sample):
@@ -57,7 +57,7 @@ def plot_comparison(fits: Mapping[str, Fit], kind: str = "probability", **option
     return _draw(scene, kind, options)
 
 
-def _check(kind: str, options: Mapping[str, Any], kinds: tuple[str, ...], *more: str) -> None:
+def check_request(kind: str, options: Mapping[str, Any], kinds: tuple[str, ...], *more: str) -> None:
     if kind not in kinds:
         raise SpecError(f"There is no {kind!r} plot here. {suggest(str(kind), kinds)}")
     own = [p.name for p in inspect.signature(KINDS[kind]).parameters.values() if p.kind is p.KEYWORD_ONLY]

@@ -58,3 +58,11 @@ def test_bracketed_failures_match_a_general_search(seed):
 def test_data_that_fix_no_maximum_are_refused(lo, hi):
     with pytest.raises(lf.NoEstimateError):
         lf.fit(pd.DataFrame({"lo": lo, "hi": hi}), "shifted_exponential", BRACKETS)
+
+
+def test_a_regression_puts_the_shared_location_at_the_first_failure():
+    table = pd.DataFrame({"t": [12.0, 15, 30, 9, 50, 90, 41], "e": [1, 1, 1, 0, 1, 0, 1], "x": [0, 0, 0, 0, 1, 1, 1]})
+    fit = table.life.fit("shifted_exponential", "Surv(t, e) ~ x")
+    first, second = (0 + 3 + 18) / 3, (38 + 78 + 29) / 2
+    assert list(fit.params) == pytest.approx([np.log(first), np.log(second / first), 12])
+    assert fit.loglik == pytest.approx(-3 * np.log(first) - 2 * np.log(second) - 5)

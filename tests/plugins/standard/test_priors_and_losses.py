@@ -65,7 +65,14 @@ def test_each_rule_minimises_its_own_risk(bearings, spec, posterior):
 
 
 @pytest.mark.parametrize(
-    ("spec", "method"), [("squared", "bayes"), ("absolute", "bayes"), ("linex(2)", "ebayes"), ("degroot", "ebayes")]
+    ("spec", "method"),
+    [
+        ("squared", "bayes"),
+        ("absolute", "bayes"),
+        ("absolute", "ebayes"),
+        ("linex(2)", "ebayes"),
+        ("degroot", "ebayes"),
+    ],
 )
 def test_a_loss_given_by_its_value_alone_gets_the_same_rule(flood, spec, method):
     class Bare(Loss):
@@ -73,9 +80,7 @@ def test_a_loss_given_by_its_value_alone_gets_the_same_rule(flood, spec, method)
         value = staticmethod(resolve(Loss, spec).value)
 
     found, wanted = (flood.life.fit("frechet", method=method, loss=loss).summary() for loss in (Bare(), spec))
-    np.testing.assert_allclose(
-        found[["estimate", "risk"]], wanted[["estimate", "risk"]], rtol=1e-3 if spec == "absolute" else 1e-6
-    )
+    np.testing.assert_allclose(found[["estimate", "risk"]], wanted[["estimate", "risk"]], rtol=1e-6)
 
 
 def test_linex_keeps_its_digits_on_a_tiny_quantity(flood):

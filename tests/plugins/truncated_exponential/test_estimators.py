@@ -118,11 +118,13 @@ def test_the_base_decides_what_is_refused(flood, method):
         lf.fit(flood, "exponential", method=method, prior="jeffreys")
 
 
-@pytest.mark.filterwarnings("ignore:A shrunken estimate")
 def test_shrinkage(bearings):
     total = (bearings["revolutions"] - 15).sum()
-    with pytest.warns(lf.LifeframeWarning, match="biased toward the guess"):
-        found = fit(bearings, method="shrinkage(guess=40, weight=0.25, base=bayes)", prior="jeffreys")
+    found = fit(bearings, method="shrinkage(guess=40, weight=0.25, base=bayes)", prior="jeffreys")
+    assert found.interval == "equal-tailed credible, from bayes"
+    assert found.summary().lower["scale"] == fit(bearings, method="bayes").summary().lower["scale"]
+    with pytest.warns(lf.LifeframeWarning, match="may cover less often"):
+        fit(bearings, method="shrinkage(guess=40, weight=0.25)", interval="bootstrap").summary()
     assert found.params["scale"] == pytest.approx(10 + 0.75 * total / 22)
     plain = lf.fit(bearings, "weibull").params
     shrunk = lf.fit(bearings, "weibull", method="shrinkage(1.5, 0.5, parameter=shape)").params

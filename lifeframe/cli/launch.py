@@ -1,0 +1,9 @@
+"""The `lifeframe` command. It is installed outside the package, to be running before the slow import of pandas."""
+
+
+def main() -> int:
+    try:
+        from lifeframe.cli import main as run
+    except KeyboardInterrupt:
+        return 130
+    return run()
