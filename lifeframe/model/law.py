@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ class Law:
         """With one more axis at the end, to broadcast against rows of data."""
         return self.map(lambda values: lead(values, np.ndim(values) + 1))
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         """The shape that the parameters broadcast to."""
         parts = (self.log_scale, self.origin, self.gap, *self.shapes.values(), *self.coefficients.values())

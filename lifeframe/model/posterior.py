@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +52,14 @@ class Marginal(ABC):
         return np.asarray(self.link.value(self.linked_quantiles([p])[..., 0]))
 
     def mean(self) -> Array:
+        return self._mean
+
+    @cached_property
+    def _mean(self) -> Array:
         return self.expect_linked(self.link.value)
 
     def variance(self) -> Array:
-        return self._variance(self.link.value)
+        return self._variance(self.link.value, self._mean)
 
     def mean_log(self) -> Array:
         """E[ln θ]."""
@@ -72,8 +77,8 @@ class Marginal(ABC):
         """ln E[exp(s θ)]."""
         return self.log_expect_linked(lambda u: s * self.link.value(u))
 
-    def _variance(self, transform: Callable[[Values], Values]) -> Array:
-        mean = self.expect_linked(transform)
+    def _variance(self, transform: Callable[[Values], Values], mean: Array | None = None) -> Array:
+        mean = self.expect_linked(transform) if mean is None else mean
         if np.isnan(mean).all():
             return mean
         centre = np.fmax.reduce(mean, axis=1, keepdims=True)  # one for all priors, so they share the integrand

@@ -5,7 +5,6 @@ centre and width are those of the density given the earlier axes, so the grid fo
 The rule converges geometrically, and the density's content near the grid's highest frequency measures what is left.
 """
 
-import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -58,6 +57,17 @@ class Grid:
     @cached_property
     def margins(self) -> list[Array]:
         return [margin(self.mass, axis, len(self.x)) for axis in range(len(self.x))]
+
+    @cached_property
+    def ripples(self) -> Array:
+        """(density, axis)."""
+        return np.stack([ripple(mass) for mass in self.margins], axis=1)
+
+    @cached_property
+    def falls(self) -> Array:
+        """Minus the log mass at the edges and just inside them: (density, axis, side, 2)."""
+        ends = np.stack([mass[:, [0, 1, -1, -2]] for mass in self.margins], axis=1)
+        return np.asarray(-np.log(ends).reshape(len(ends), -1, 2, 2))
 
     def draw(self, row: int, mass: Array, count: int, generator: np.random.Generator) -> Array:
         """Random points, (coordinate, draw), from one density with these probabilities at its nodes.
@@ -140,10 +150,9 @@ class Quadrature:
         pending = ~self.unbounded
         for grid in self._settled(self._layout, pending, self.unbounded):
             pending[grid.rows] = False
-            ripples = np.stack([ripple(mass) for mass in grid.margins], axis=1)
-            self.error[grid.rows] = ripples.max(axis=1)
+            self.error[grid.rows] = grid.ripples.max(axis=1)
             # A ripple that falls only as 1/nodes is a cliff: the density ran on until it could not be computed.
-            self.unbounded[grid.rows] = (ripples * self._layout.count[grid.rows]).max(axis=1) > 0.15
+            self.unbounded[grid.rows] = (grid.ripples * self._layout.count[grid.rows]).max(axis=1) > 0.15
 
     def answer(
         self, question: Callable[[Grid, Shortfall], Array], wanted: Array, cost: int = 1
@@ -152,8 +161,10 @@ class Quadrature:
 
         The question notes in its second argument what it found wanting; it uses `cost` numbers for each node.
         """
-        layout = copy.deepcopy(self._layout)
-        layout.allowance[:], layout.builds[:] = _MOST_NODES, 0
+        base, count = self._layout, len(wanted)
+        layout = _Layout(
+            base.span.copy(), base.count.copy(), base.depth.copy(), np.full(count, _MOST_NODES), 0 * base.builds
+        )
         pending = wanted & ~self.unbounded
         for grid in self._settled(layout, pending, np.zeros_like(pending), cost):
             rows, shortfall = grid.rows, Shortfall.none(len(grid.rows), self.size)
@@ -174,8 +185,7 @@ class Quadrature:
                 layout.builds[rows] += 1
                 layout.allowance[rows] -= grid.log_mass[0].size
                 short, hopeless = self._fit_edges(layout, grid)
-                ripples = np.stack([ripple(mass) for mass in grid.margins], axis=1)
-                coarse = _refine(layout, rows, np.where(short[:, None], 0.0, ripples), _MOST_NODES)
+                coarse = _refine(layout, rows, np.where(short[:, None], 0.0, grid.ripples), _MOST_NODES)
                 lost[rows[hopeless]] = True
                 pending[rows[hopeless]] = False
                 ready = ~(short | coarse | hopeless)
@@ -186,8 +196,7 @@ class Quadrature:
     def _fit_edges(self, layout: _Layout, grid: Grid) -> tuple[Array, Array]:
         """Move out the edges that still carry mass. Returns which grids changed, and which never will do."""
         rows, depth = grid.rows, layout.depth[grid.rows]
-        ends = np.stack([mass[:, [0, 1, -1, -2]] for mass in grid.margins], axis=1).reshape(len(rows), -1, 2, 2)
-        fall, within = -np.log(ends[..., 0]), -np.log(ends[..., 1])
+        fall, within = grid.falls[..., 0], grid.falls[..., 1]
         short = fall < depth[:, None, None]
         hopeless = np.isnan(fall).any(axis=(1, 2))
         if short.any():

@@ -2,6 +2,7 @@
 
 import tracemalloc
 import warnings
+from functools import partial
 
 import workloads as w
 
@@ -28,19 +29,20 @@ ROWS = [  # what grows, its first size, the data for a size, and the work
 ]
 
 
-def measure(work, data):
-    seconds, _ = w.timed(lambda: work(data), budget=1)
+def peak_megabytes(work):
     tracemalloc.start()
-    work(data)
+    work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / 1e6
+    return peak / 1e6
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print("| work | size | time | at 10× | ratio | memory | at 10× | ratio |\n|---|---|---|---|---|---|---|---|")
     for name, size, make, work in ROWS:
-        (t1, m1), (t2, m2) = (measure(work, make(count)) for count in (size, 10 * size))
+        works = {count: partial(work, make(count)) for count in (size, 10 * size)}
+        (t1, _), (t2, _) = w.race(works, rounds=3).values()
+        m1, m2 = map(peak_megabytes, works.values())
         times = f"{w.duration(t1)} | {w.duration(t2)} | {t2 / t1:.1f}"
         print(f"| {name} | {size:,} | {times} | {m1:.0f} MB | {m2:.0f} MB | {m2 / m1:.1f} |", flush=True)

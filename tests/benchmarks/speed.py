@@ -15,6 +15,7 @@ from pathlib import Path
 
 import lifelines
 import numpy as np
+import pandas as pd
 import surpyval
 import workloads as w
 from reliability import Fitters
@@ -69,28 +70,34 @@ def weibull_peers(table, names=("SurPyval", "lifelines", "reliability", "SciPy")
     return {name: peers[name] for name in names}
 
 
-def each_timed(peers):
-    return {name: w.timed(work) for name, work in peers.items()}
+def against(ours, peers, **options):
+    """Our time and answer, and the peers'."""
+    found = w.race({None: ours} | peers, **options)
+    return found.pop(None), found
+
+
+def fitting(table, distribution="weibull", formula=w.FORMULA, **settings):
+    return lambda: table.life.fit(distribution, formula, **settings).params
 
 
 def small():
     table = w.censored(50)
-    ours = w.timed(lambda: table.life.fit("weibull", w.FORMULA).params)
-    return ours, each_timed(weibull_peers(table)) | with_r(table, w.FORMULA)
+    ours, peers = against(fitting(table), weibull_peers(table))
+    return ours, peers | with_r(table, w.FORMULA)
 
 
 def million():
     table = w.censored(1_000_000)
-    ours = w.timed(lambda: table.life.fit("weibull", w.FORMULA).params)
-    return ours, each_timed(weibull_peers(table, ["SurPyval", "lifelines"])) | with_r(table, w.FORMULA)
+    ours, peers = against(fitting(table), weibull_peers(table, ["SurPyval", "lifelines"]), rounds=3)
+    return ours, peers | with_r(table, w.FORMULA)
 
 
 def groups():
-    table, tried = w.grouped(10_000), 200
-    seconds, params = w.timed(lambda: table.life.fit("weibull", w.FORMULA, by="g").params)
+    table, tried = w.grouped(10_000), 100
     fits = [weibull_peers(rows)["SurPyval"] for _, rows in table[table.g < tried].groupby("g")]
-    theirs, found = w.timed(lambda: [fit() for fit in fits])
-    return (seconds, params[:tried]), {f"SurPyval (from {tried} groups)": (theirs * 10_000 / tried, found)}
+    (seconds, params), peers = against(fitting(table, by="g"), {"loop": lambda: [fit() for fit in fits]}, rounds=3)
+    theirs, found = peers["loop"]
+    return (seconds, params[:tried]), {f"SurPyval, scaled from {tried} groups,": (theirs * 10_000 / tried, found)}
 
 
 def regression():
@@ -100,12 +107,17 @@ def regression():
         found = lifelines.WeibullAFTFitter().fit(table, "t", "e").params_
         return *found["lambda_"][["Intercept", *w.TERMS]], np.exp(found["rho_"]["Intercept"])
 
-    def ours():
+    def by_lifeframe():
         fit = table.life.fit("weibull", w.REGRESSION)
         fit.covariance()  # the peers compute it too
         return fit.params
 
-    return w.timed(ours), each_timed({"lifelines": by_lifelines}) | with_r(table, w.REGRESSION)
+    ours, peers = against(by_lifeframe, {"lifelines": by_lifelines})
+    return ours, peers | with_r(table, w.REGRESSION)
+
+
+def summarising(table, **settings):
+    return lambda: table.life.fit("weibull", w.FORMULA, **settings).summary()
 
 
 def posterior():
@@ -117,16 +129,14 @@ def posterior():
         fit = surpyval.Weibull.fit_bayes(table.t.to_numpy(), 1 - table.e.to_numpy(), priors=priors)
         return fit.param_cri("beta"), fit.param_cri("alpha")
 
-    seconds, summary = w.timed(lambda: table.life.fit("weibull", w.FORMULA, method="bayes", prior=prior).summary())
-    return (seconds, summary[["lower", "upper"]]), each_timed({"SurPyval": by_surpyval})
+    (seconds, summary), peers = against(summarising(table, method="bayes", prior=prior), {"SurPyval": by_surpyval})
+    return (seconds, summary[["lower", "upper"]]), peers
 
 
 def ebayes():
     table = w.censored(30)
-    layered, plain = (
-        w.timed(lambda m=m: table.life.fit("weibull", w.FORMULA, method=m).summary()) for m in ("ebayes", "bayes")
-    )
-    return (layered[0], None), {"our own `bayes`": (plain[0], None)}
+    ours, peers = against(summarising(table, method="ebayes"), {"our own `bayes`": summarising(table, method="bayes")})
+    return (ours[0], None), peers
 
 
 def gamma():
@@ -137,11 +147,10 @@ def gamma():
         shape, rate = surpyval.Gamma.fit(t, 1 - failed).params
         return shape, 1 / rate
 
-    peers = {
-        "SurPyval": by_surpyval,
-        "SciPy": lambda: stats.gamma.fit(stats.CensoredData.right_censored(t, ~failed), floc=0)[::2],
-    }
-    return w.timed(lambda: table.life.fit("gamma", w.FORMULA).params), each_timed(peers)
+    def by_scipy():
+        return stats.gamma.fit(stats.CensoredData.right_censored(t, ~failed), floc=0)[::2]
+
+    return against(fitting(table, "gamma"), {"SurPyval": by_surpyval, "SciPy": by_scipy})
 
 
 def intervals():
@@ -153,39 +162,37 @@ def intervals():
         return fit.rho_, fit.lambda_
 
     peers = {"SurPyval": lambda: surpyval.Weibull.fit(xl=lower, xr=upper).params[::-1], "lifelines": by_lifelines}
-    return w.timed(lambda: table.life.fit("weibull", formula).params), each_timed(peers) | with_r(table, formula)
+    ours, peers = against(fitting(table, formula=formula), peers)
+    return ours, peers | with_r(table, formula)
 
 
 def plugin():
     table = w.censored(50)
-    return w.timed(lambda: table.life.fit(w.PlainWeibull, w.FORMULA).params), each_timed(
-        weibull_peers(table, ["SurPyval"])
-    )
+    return against(fitting(table, w.PlainWeibull), weibull_peers(table, ["SurPyval"]))
 
 
 def study():
-    two, one = (w.timed(lambda n=n: w.study(n, 40_000).table.mse) for n in (2, 1))
-    return two, {"one worker": one}
+    return against(lambda: w.study(2).table.mse, {"one worker": lambda: w.study(1).table.mse}, rounds=3)
 
 
 def reading():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "million.csv")
         w.censored(1_000_000).to_csv(path, index=False)
-        return w.timed(lambda: lf.read(path)), {"`pandas.read_csv`": w.timed(lambda: w.pd.read_csv(path))}
+        return against(lambda: lf.read(path), {"`pandas.read_csv`": lambda: pd.read_csv(path)})
 
 
 def console():
     def process(*command):
-        return w.timed(lambda: subprocess.run(command, capture_output=True, check=True), budget=5)[0], None
+        return lambda: subprocess.run(command, capture_output=True, check=True)
 
+    imports = {f"`import {name}`": process(sys.executable, "-c", f"import {name}") for name in ("pandas", "lifelines")}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "small.csv")
         w.censored(50).to_csv(path, index=False)
-        ours = process(Path(sys.executable).with_name("lifeframe"), "fit", path, "weibull", "-f", w.FORMULA)
-    return ours, {
-        f"`import {name}`": process(sys.executable, "-c", f"import {name}") for name in ("pandas", "lifelines")
-    }
+        script = Path(sys.executable).with_name("lifeframe")
+        ours, peers = against(process(script, "fit", path, "weibull", "-f", w.FORMULA), imports, rounds=8)
+    return (ours[0], None), peers
 
 
 ROWS = {
@@ -213,7 +220,7 @@ def main(words):
             continue
         (seconds, answer), peers = measure()
         others = "; ".join(
-            f"{peer} {w.duration(time)} ({time / seconds:,.{int(time < 30 * seconds)}f}×)"
+            f"{peer} {w.duration(time)} ({time / seconds:,.{(time < 30 * seconds) + (time < seconds)}f}×)"
             for peer, (time, _) in peers.items()
         )
         gap = ""

@@ -57,7 +57,7 @@ class PlainWeibull(Distribution):
         return -((t / scale) ** shape)
 
 
-def study(workers, replications=10_000):
+def study(workers, replications=40_000):
     methods = {"ML": "mle", "Bayes": "bayes"}
     truth = {"shape": 2, "scale": 1}
     return lf.simulate(
@@ -65,14 +65,19 @@ def study(workers, replications=10_000):
     )
 
 
-def timed(work, budget=3.0):
-    """The least wall time of repeated calls after a first one, and what the last returned."""
-    result, times = work(), []
-    while len(times) < 2 or (sum(times) < budget and len(times) < 500):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def race(works, rounds=5, turn=0.3):
+    """For each work by name: its least wall time, and what it returned.
+
+    After a first call each, they take turns, so that a change in the machine's load falls on all alike.
+    """
+    results, best = {name: work() for name, work in works.items()}, dict.fromkeys(works, np.inf)
+    for _ in range(rounds):
+        for name, work in works.items():
+            end = time.perf_counter() + turn
+            while (start := time.perf_counter()) < end:
+                work()
+                best[name] = min(best[name], time.perf_counter() - start)
+    return {name: (best[name], results[name]) for name in works}
 
 
 def duration(seconds):

@@ -34,8 +34,8 @@ class GridMarginal(Marginal):
         return self._mass if self._mass.shape[1] == 1 else self._mass.mean(axis=1, keepdims=True)
 
     def _note(self, axis: int, ripples: Array) -> None:
-        worst = np.fmax.reduce(ripples.reshape(len(ripples), -1), axis=1)
-        self._wanting.ripple[:, axis] = np.fmax(self._wanting.ripple[:, axis], worst)
+        noted = self._wanting.ripple[:, axis]
+        np.fmax(noted, np.fmax.reduce(ripples.reshape(len(ripples), -1), axis=1), out=noted)
 
     def expect_linked(self, function: Callable[..., Values], *arguments: Array) -> Array:
         values = function(self.linked, *(lead(given, self._mass.ndim) for given in arguments))
