@@ -57,6 +57,12 @@ class _Profile:
         self.sample, self.scale = sample, scale
         self.bracketed = sample.mask("left") | sample.mask("interval")
         self.lower = np.where(sample.mask("left"), -np.inf, sample.lower)
+        first = sample.first_failure
+        latest = np.where(sample.weight > 0, np.where(sample.upper < np.inf, sample.upper, sample.lower), 0.0)
+        # The search's own unit of time, so that none of its decisions depends on the user's.
+        self.span = np.where(latest.max(axis=1) > first, latest.max(axis=1) - first, first)
+        if scale is not None:
+            self.span = np.full(len(first), scale)
 
     def at(self, gap: Array) -> tuple[Array, Array]:
         """The log likelihood and the best scale, with the location `gap` before the first failure."""
@@ -75,15 +81,14 @@ class _Profile:
             rate = np.exp(solve_increasing(minus_score, np.log(sample.failures / exposure), expansions=8))
         else:
             rate = np.full(len(gap), 1 / self.scale)
-        value = exact * np.log(rate) - rate * exposure + over_brackets(np.log(-np.expm1(-rate[:, None] * width)))
+        value = exact * np.log(rate * self.span) - rate * exposure
+        value += over_brackets(np.log(-np.expm1(-rate[:, None] * width)))
         return np.where(np.isnan(value), -np.inf, value), 1 / rate
 
     def maximum(self) -> dict[str, Array]:
         """NaN where there is no single peak."""
-        sample, first = self.sample, self.sample.first_failure
-        latest = np.where(sample.weight > 0, np.where(sample.upper < np.inf, sample.upper, sample.lower), 0.0)
-        span = self.scale or np.where(latest.max(axis=1) > first, latest.max(axis=1) - first, first)
-        ladder = np.append(0.0, 2.0 ** np.arange(-24, 13))[:, None] * np.broadcast_to(span, len(first))
+        sample, first, span = self.sample, self.sample.first_failure, self.span
+        ladder = np.append(0.0, 2.0 ** np.arange(-24, 13))[:, None] * span
         best, rows = np.argmax([self.at(gap)[0] for gap in ladder], axis=0), np.arange(len(first))
         low, high = ladder[np.maximum(best - 1, 0), rows], ladder[np.minimum(best + 1, len(ladder) - 1), rows]
         gap = ladder[best, rows]
@@ -93,9 +98,12 @@ class _Profile:
             found = self.at(trial)[0]
             gap, worse, value = np.where(found > value, [trial, gap, found], [gap, trial, value])
             low, high = np.where(worse < gap, worse, low), np.where(worse > gap, worse, high)
+        # Rounding alone can draw the search away from a peak at the first failure.
+        floor = value - 1e-11 * (np.abs(value) + sample.failures)
+        gap = np.where(self.at(0 * gap)[0] >= floor, 0.0, gap)
         # A ridge, or a slope that runs out to an edge, is as high on one side.
-        step, floor = np.maximum(0.01 * gap, 1e-6 * span * (gap == 0)), value - 1e-12 * np.abs(value) - 1e-13
-        peaked = (self.at(gap + step)[0] < floor) & ((gap == 0) | (self.at(gap - step)[0] < floor))
+        step = np.maximum(0.01 * gap, 1e-3 * span)
+        peaked = (self.at(gap + step)[0] < floor) & ((gap < step) | (self.at(gap - step)[0] < floor))
         if self.scale is None:  # one instant that suits every row makes the likelihood highest as the scale nears 0
             peaked &= _exposure(sample, first) > 0
         return {"location": np.where(peaked, first - gap, np.nan), "scale": self.at(gap)[1]}

@@ -45,6 +45,16 @@ def test_bracketed_failures_match_a_general_search(seed):
     assert fit.params.to_numpy() == pytest.approx([best.x[0], np.exp(best.x[1])], rel=1e-4)
 
 
+@pytest.mark.parametrize("unit", [1, 7e-4, 3, 1e9])
+def test_a_peak_at_the_first_failure_is_found_in_any_unit(unit):
+    lo = np.round([2.6, 1.1, np.nan, 5.3, np.nan, 2.4], 1) + 0.1
+    hi = np.round([2.6, 1.1, 2.8, np.nan, 2.8, 2.4], 1) + 0.1
+    # Three exact failures with an exposure of 7, and two more within 1.7 of the location.
+    rate = optimize.brentq(lambda rate: 3 / rate - 7 + 2 * 1.7 / np.expm1(1.7 * rate), 0.1, 2)
+    fit = lf.fit(pd.DataFrame({"lo": lo, "hi": hi}) * unit, "shifted_exponential", BRACKETS)
+    assert fit.params.to_numpy() / unit == pytest.approx([1.2, 1 / rate], rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("lo", "hi"),
     [
