@@ -7,7 +7,8 @@ import re
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar
 
@@ -23,6 +24,7 @@ LOCAL = "local"  # the plugin that holds what `register` adds
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_AUTHOR: ContextVar[str | None] = ContextVar("author", default=None)
 
 
 @dataclass(frozen=True)
@@ -152,8 +154,10 @@ class Registry:
 
     def find(self, kind: str, name: str, *, default: bool = False) -> Entry:
         """The one part of this name. For a `default`, which the user did not type, lifeframe's own settles a clash."""
-        found = self.matches(kind, name)
-        if default and len(found) > 1:
+        found, author = self.matches(kind, name), _AUTHOR.get()
+        if author and not default:
+            found = [entry for entry in found if entry.plugin == author] or found
+        if (default or author) and len(found) > 1:
             own = {plugin.name for plugin in self.plugins if plugin.built_in}
             found = [entry for entry in found if entry.plugin in own] or found
         if len(found) == 1:
@@ -205,6 +209,16 @@ def registry() -> Registry:
             _registry = Registry()
         _registry.load()
         return _registry
+
+
+@contextlib.contextmanager
+def written_by(part: Part) -> Iterator[None]:
+    """Read specs as this part's, since no user could qualify them: a clash goes to its plugin, then to lifeframe."""
+    token = _AUTHOR.set(registry().owner(part) or LOCAL)
+    try:
+        yield
+    finally:
+        _AUTHOR.reset(token)
 
 
 def _culprit(error: Exception) -> str | None:

@@ -87,6 +87,7 @@ class Design:
     replications: int
     seed: int
     level: float
+    spot_checks: bool = True  # whether a few samples of each cell are searched for what a single fit would warn of
 
     def model(self, cell: Cell) -> Model:
         return Model(self.distribution, {name: cell.truth[name] for name in self.known})

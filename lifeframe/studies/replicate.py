@@ -108,7 +108,8 @@ def replicate(design: Design, cell: Cell, chunk: int) -> Tally:
             moments[:, t, m] = Moments.of(figures)
             paired[t, :, m] = figures[[FIGURES.index(name) for name in PAIRED]]
             reasons[t].append(_reasons(estimate, target, values, count - len(sample)))
-        cautions.append(_spot_check(method, estimate, quantities) + intervals.cautions() if chunk == 0 else [])
+        checked = design.spot_checks and chunk == 0
+        cautions.append(_spot_check(method, estimate, quantities) + intervals.cautions() if checked else [])
     first, second = np.triu_indices(len(design.methods), 1)
     pairs = np.stack([Moments.of(each[:, first] - each[:, second]) for each in paired], axis=1)
     return Tally(Moments(*moments), Moments(*pairs), censored, reasons, cautions)

@@ -1,6 +1,5 @@
 """The contract of a paper's reproduction."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lifeframe.errors import LifeframeWarning
 from lifeframe.model.part import Part
 
 if TYPE_CHECKING:
@@ -64,13 +62,15 @@ class Reproduction(Part, ABC):
         return pd.read_csv(path, comment="#", dtype={"printed": str})
 
     @staticmethod
-    def simulate(*arguments: Any, **settings: Any) -> "Study":
-        """`lf.simulate`, with its notes left in the study for a section to quote."""
-        from lifeframe.studies.simulate import simulate
+    def simulate(distribution: Any, truth: Any, n: Any, **settings: Any) -> "Study":
+        """`lf.simulate` with the keys of a design. Its notes stay in the study, for a section to quote.
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LifeframeWarning)
-            return simulate(*arguments, **settings, progress=False)
+        It makes no spot checks: a paper's approximations are run on purpose, and setting each against the exact
+        posterior in hundreds of cells would take longer than the tables do.
+        """
+        from lifeframe.studies.simulate import unchecked_study
+
+        return unchecked_study({"distribution": distribution, "truth": truth, "n": n, **settings})
 
     def compare(
         self, title: str, figures: pd.DataFrame, keys: Sequence[str], replications: int, notes: Sequence[str] = ()

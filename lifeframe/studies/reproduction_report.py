@@ -7,7 +7,7 @@ import pandas as pd
 
 from lifeframe.errors import SpecError
 from lifeframe.numerics.arrays import quiet
-from lifeframe.registry.discovery import blaming
+from lifeframe.registry.discovery import blaming, written_by
 from lifeframe.results.call import check_seed
 from lifeframe.studies.checks import under, whole
 from lifeframe.studies.reproduction import Reproduction
@@ -87,7 +87,8 @@ def run(paper: Reproduction, replications: int, seed: int) -> Report:
     with under("replications"):
         replications = whole(replications, FEWEST_REPLICATIONS, 10**7)
     seed = check_seed(seed)
-    parts = list(paper.compute(replications, seed))
+    with written_by(paper):
+        parts = list(paper.compute(replications, seed))
     sections = [part for part in parts if isinstance(part, Reproduction.Section)]
     chart = next((part for part in parts if isinstance(part, Reproduction.Chart)), None)
     return Report(paper.name, paper.citation, replications, seed, sections, chart)

@@ -3,10 +3,11 @@
 import inspect
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lifeframe.errors import DataError, SpecError, warn
+from lifeframe.errors import DataError, SpecError, suggest, warn
 from lifeframe.registry.discovery import blaming
 from lifeframe.registry.spec import Default
 from lifeframe.studies.checkpoint import Checkpoint, checkpoint_path
@@ -15,6 +16,7 @@ from lifeframe.studies.design import read_design
 from lifeframe.studies.replicate import rehearse
 from lifeframe.studies.running import run
 from lifeframe.studies.study import Study, table_format
+from lifeframe.studies.studyfile import DESIGN_KEYS
 
 MOST_WORKERS = 256
 
@@ -74,6 +76,17 @@ def simulate(
 
 
 DEFAULTS = {name: parameter.default for name, parameter in inspect.signature(simulate).parameters.items()}
+
+
+def unchecked_study(settings: dict[str, Any]) -> Study:
+    """The study of these keys of a design, run here with no spot checks and no warnings."""
+    for key in settings:
+        if key not in DESIGN_KEYS:
+            raise SpecError(f"{key}: A design has no such key. {suggest(key, DESIGN_KEYS)}")
+    design, cells = read_design(DEFAULTS | settings)
+    design = replace(design, spot_checks=False)
+    rehearse(design, cells)
+    return Study(design, cells, run(design, cells, workers=1, executor=None, checkpoint=None, shown=False))
 
 
 def _check_output(output: Any) -> None:

@@ -8,7 +8,8 @@ from lifeframe.errors import DataError, SpecError, suggest
 
 VERSION = 1
 _NEEDED = ("distribution", "truth", "n")
-_KEYS = (*_NEEDED, "targets", "methods", "known", "censoring", "interval", "level", "replications", "seed", "version")
+DESIGN_KEYS = (*_NEEDED, "targets", "methods", "known", "censoring", "interval", "level", "replications", "seed")
+_KEYS = (*DESIGN_KEYS, "version")
 _OPTIONS = {"workers": "--workers", "executor": "--scheduler", "scheduler": "--scheduler", "output": "--output"}
 _LARGEST = 2**20  # bytes
 

@@ -1,14 +1,13 @@
 """The paper's risks, computed again, and its expansion beside the exact posterior."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lifeframe.plugin import Estimate, Estimator, Problem, Reproduction, resolve
+from lifeframe.plugin import Reproduction
 
 _Part = Reproduction.Section | Reproduction.Chart
 
@@ -32,25 +31,10 @@ def _hyperparameters(change: str) -> dict[str, float]:
     return _USUAL | {name: float(value) for name, value in (pair.split("=") for pair in change.split())}
 
 
-@dataclass(frozen=True, repr=False)
-class _Unchecked(Estimator):
-    """`base` without its warnings. Comparing with the exact posterior in each of the tables' hundreds of cells would
-    take longer than the tables do, and a section of its own makes that comparison."""
-
-    name = "unchecked"
-    bayesian = True
-    base: str
-
-    def fit(self, problem: Problem) -> Estimate:
-        estimate = resolve(Estimator, self.base).fit(problem)
-        vars(estimate)["cautions"] = list
-        return estimate
-
-
-def _methods(scheme: int, values: dict[str, float], posterior: str, checked: bool = False) -> dict[str, dict[str, Any]]:
+def _methods(scheme: int, values: dict[str, float], posterior: str) -> dict[str, dict[str, Any]]:
     return {
         label: {
-            "method": method if checked else _Unchecked(method),
+            "method": method,
             "prior": _PRIORS[scheme][label].format(**values),
             "posterior": posterior,
             "loss": "squared",
@@ -121,31 +105,29 @@ class FrechetPaper(Reproduction):
             yield self.compare(title, rows, ["n", "shape", "scale", "prior"], replications, notes)
 
     def _lindley(self, printed: pd.DataFrame, replications: int, seed: int) -> Iterator[_Part]:
-        methods = _methods(2, {"d": 0.3, "g": 1.5, "c": 3.0}, "lindley")
-        study = self.simulate(
-            self.name,
-            printed[["shape", "scale"]].drop_duplicates(),
-            printed["n"].unique().tolist(),
-            methods={
-                label: settings | {"prior": dict.fromkeys(_KNOWN, settings["prior"])}
-                for label, settings in methods.items()
-            },
-            replications=replications,
-            seed=seed,
-        )
-        keys, ours = ["n", "shape", "scale"], study.table
-        of_shape, of_scale = (
-            ours[ours["target"] == target].rename(columns={"risk": value, "risk_se": se})[[*keys, "method", value, se]]
-            for target, value, se in (("shape", "ours", "se"), ("scale", "other", "other_se"))
-        )
-        for method, rows in printed.merge(of_shape).merge(of_scale).groupby("method"):
-            own = ours[ours["method"] == method]
-            lost, cases = (own["failed"] + own["no_risk"]).sum(), own["replications"].sum()
+        keys = ["n", "shape", "scale"]
+        for method, settings in _methods(2, {"d": 0.3, "g": 1.5, "c": 3.0}, "lindley").items():
+            rows = printed[printed["method"] == method]
+            # Averaging over four hyperparameters takes hundreds of expansions for each sample.
+            count = replications if method == "Bayes" else max(replications // 5, 20)
+            ours = self.simulate(
+                self.name,
+                rows[["shape", "scale"]].drop_duplicates(),
+                rows["n"].unique().tolist(),
+                methods={method: settings | {"prior": dict.fromkeys(_KNOWN, settings["prior"])}},
+                replications=count,
+                seed=seed,
+            ).table
+            for target, value, se in (("shape", "ours", "se"), ("scale", "other", "other_se")):
+                risks = ours[ours["target"] == target].rename(columns={"risk": value, "risk_se": se})
+                rows = rows.merge(risks[[*keys, value, se]])
+            lost, cases = (ours["failed"] + ours["no_risk"]).sum(), ours["replications"].sum()
             notes = [
-                "Both parameters are unknown. ours is the risk of the shape, and other that of the scale.",
+                f"Both parameters are unknown, and each cell has {count:,} replications. ours is the risk of the "
+                "shape, and other that of the scale.",
                 f"The expansion gives a negative estimate or variance in {lost:,} of {cases:,} cases, left out here.",
             ]
-            yield self.compare(f"Table 6: {method} risk, by Lindley", rows, keys, replications, notes)
+            yield self.compare(f"Table 6: {method} risk, by Lindley", rows, keys, count, notes)
 
     def _dental(self, printed: pd.DataFrame) -> Iterator[_Part]:
         """The data enter only through Z, which one printed figure gives for each known value."""
@@ -182,7 +164,7 @@ class FrechetPaper(Reproduction):
         methods = {
             f"{label}, {name}": settings
             for name, engine in (("Taylor", "taylor"), ("exact", "auto"))
-            for label, settings in _methods(2, _USUAL, engine, checked=True).items()
+            for label, settings in _methods(2, _USUAL, engine).items()
         }
         studies = [
             self.simulate(
@@ -200,7 +182,7 @@ class FrechetPaper(Reproduction):
         yield self.Section(
             "The exact posterior beside Taylor's expansion",
             table[["target", "true", "n", "method", "mean", "mse", "se"]],
-            ["The gamma priors of tables 2 and 4, with the known parameter at 0.5.", *studies[0].notes[:1]],
+            ["The gamma priors of tables 2 and 4, with the known parameter at 0.5."],
             detail=True,
         )
         notes = [

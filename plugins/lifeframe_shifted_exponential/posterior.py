@@ -13,6 +13,7 @@ from lifeframe.plugin import (
     Answer,
     Array,
     Belief,
+    Default,
     Engine,
     GammaKernel,
     GammaPosterior,
@@ -59,7 +60,7 @@ class ShiftedConjugate(Engine):
 
     def posterior(self, likelihood: Likelihood, belief: Belief, seed: int) -> Posterior:
         def numerical() -> Posterior:
-            return resolve(Engine, "quadrature").posterior(likelihood, belief, seed)
+            return resolve(Engine, Default("quadrature")).posterior(likelihood, belief, seed)
 
         # An engine is chosen for the middle of a hyperprior, and other values may not suit it.
         return numerical() if self.refusal(likelihood, belief) else _ShiftedPosterior(likelihood, belief, numerical)

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import lifeframe as lf
-from lifeframe.plugin import Reproduction
+from lifeframe.plugin import Reproduction, as_estimator, resolve
+from lifeframe.registry import discovery
 
 
 class Exponential(Reproduction):
@@ -63,6 +64,30 @@ def test_a_report_counts_verdicts_and_ranks_methods():
 def test_bad_settings_are_refused(replications, seed):
     with pytest.raises(lf.SpecError):
         Exponential().run(replications, seed)
+
+
+@pytest.mark.filterwarnings("ignore:.*exists already")
+def test_a_clash_goes_to_the_papers_own_plugin_and_then_to_lifeframe(monkeypatch):
+    monkeypatch.setattr(discovery, "_registry", None)
+    before = resolve(Reproduction, "rayleigh").run(20).table
+    for name in ("mle", "percentile"):
+        lf.register(as_estimator(name=name)(lambda time, model: dict.fromkeys(model.free, 3.0)))
+    assert resolve(Reproduction, "rayleigh").run(20).table.equals(before)
+    assert Exponential().run(20).sections[0].table["ours"].tolist() == pytest.approx([4, 4])  # (3 - 1)²
+    with pytest.raises(lf.SpecError, match="Several plugins"):
+        lf.simulate("exponential", {"scale": 1}, 5, methods="mle")
+
+
+def test_a_papers_study_makes_no_spot_checks():
+    design = ("exponential", {"scale": 1}, 30)
+    settings = {"methods": {"method": "bayes", "prior": "uniform(50, 60)"}, "replications": 20}
+    with pytest.warns(lf.LifeframeWarning, match="spot check"):
+        checked = lf.simulate(*design, **settings)
+    study = Reproduction.simulate(*design, **settings)
+    assert study.notes == []
+    assert study.table.equals(checked.table)
+    with pytest.raises(lf.SpecError, match="Did you mean 'replications'"):
+        Reproduction.simulate(*design, replication=20)
 
 
 USES = {
