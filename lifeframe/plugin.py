@@ -25,7 +25,7 @@ from lifeframe.model.target import Target, named_target
 from lifeframe.numerics.arrays import Array, Values
 from lifeframe.numerics.roots import solve_increasing
 from lifeframe.numerics.special import log_gamma, log_rising, special
-from lifeframe.numerics.standard import LargestExtreme, Logistic, Normal, SmallestExtreme, Standard
+from lifeframe.numerics.standard import LargestExtreme, Logistic, Normal, SmallestExtreme
 from lifeframe.registry.hooks import Parts, hookimpl
 from lifeframe.registry.resolve import resolve
 from lifeframe.registry.spec import Default
@@ -70,7 +70,6 @@ __all__ = [
     "Shifted",
     "SmallestExtreme",
     "SpecError",
-    "Standard",
     "Target",
     "Values",
     "as_estimator",

@@ -5,6 +5,6 @@ def test_contract(check):
     check()
 """
 
-from lifeframe.testing.selection import Check, Outcome, checks
+from lifeframe.testing.selection import checks
 
-__all__ = ["Check", "Outcome", "checks"]
+__all__ = ["checks"]
