@@ -26,6 +26,7 @@ _COUNT = _words("n count counts qty quantity freq frequency weights units failur
 _REMOVED = _words("removed removals withdrawn")
 _ENTRY = _words("entry entered start truncation")
 _LABEL = _words("id serial index unnamed")
+_NUMBERING = _words("no nr num number sn")
 
 
 def _parts(name: str) -> set[str]:
@@ -49,7 +50,8 @@ def _glimpse(columns: Columns, place: int) -> Value:
 class _Roles:
     """The columns that could play each part, judged by their names and first values."""
 
-    def __init__(self, values: dict[str, Value], weighted: bool) -> None:
+    def __init__(self, columns: Columns, places: dict[str, int], weighted: bool) -> None:
+        values = {name: _glimpse(columns, place) for name, place in places.items()}
         parts = {name: _parts(name) for name in values}
 
         def named(words: frozenset[str], among: Iterable[str]) -> list[str]:
@@ -75,9 +77,13 @@ class _Roles:
         self.counts = [] if weighted else named(_COUNT, self.others)
         self.removed = named(_REMOVED, self.others)
         self.entries = named(_ENTRY, self.others)
+        # These only improve a proposal: with no event column by name, any second numeric column is a doubt already.
+        unplaced = [] if self.events else [name for name in self.others if name not in self.counts + self.entries]
+        self.flags = [name for name in unplaced if set(columns.series(places[name]).dropna().iloc[:200]) == {0, 1}]
+        self.unlikely = self.entries + self.flags + named(_NUMBERING, self.others)
 
     def left_side(self) -> str:
-        time = quote((self.times or [name for name in self.numeric if name not in self.entries] or ["time"])[0])
+        time = quote((self.times or sorted(self.numeric, key=self.unlikely.__contains__) or ["time"])[0])
         if not self.numeric and len(self.dates) > 1:
             time = f"{quote(self.dates[1])} - {quote(self.dates[0])}"
         if self.removed:
@@ -87,6 +93,8 @@ class _Roles:
         elif self.censoring:
             noes = [level for level in self.values[self.censoring[0]].levels if ANSWERS.get(word(level)) is False]
             event = f"{quote(self.censoring[0])} == {repr(noes[0]) if noes else 0}"
+        elif self.flags:
+            event = quote(self.flags[0])
         else:
             return time
         return f"Surv({quote(self.entries[0])}, {time}, {event})" if self.entries else f"Surv({time}, {event})"
@@ -109,7 +117,7 @@ def guess_formula(columns: Columns, taken: Collection[str], weighted: bool) -> t
     free = {name: place for place, name in enumerate(columns.names) if name not in taken}
     if len(free) == 1:
         return f"{quote(next(iter(free)))} ~ 1", []
-    roles = _Roles({name: _glimpse(columns, place) for name, place in free.items()}, weighted)
+    roles = _Roles(columns, free, weighted)
     formula = f"{roles.left_side()} ~ 1"
     for name in free:
         # It may be the very column that was meant, so no other is chosen in its place.
@@ -127,5 +135,6 @@ def _holds_answers(value: Value) -> bool:
 
 
 def _holds_outcomes(value: Value) -> bool:
-    meanings = {OUTCOMES.get(word(level)) for level in value.levels}
-    return meanings >= {True, False}
+    """One whole word is enough, as in "failed" beside "in service". A letter is not: F beside M is a sex."""
+    words = set(map(word, value.levels)) & OUTCOMES.keys()
+    return any(len(each) > 1 for each in words) or {OUTCOMES[each] for each in words} == {True, False}
