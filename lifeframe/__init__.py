@@ -14,16 +14,16 @@ from lifeframe.errors import (
     PluginError,
     SpecError,
 )
+from lifeframe.results.compare import compare
 from lifeframe.results.fit import Fit
 from lifeframe.results.fitting import fit
 from lifeframe.results.frozen import distribution
 from lifeframe.results.grouped import GroupedFit
+from lifeframe.results.nonparametric import nonparametric
 
 # These load on first use, so that a plain fit starts quickly.
 _ON_DEMAND = {
-    "compare": "lifeframe.results.compare",
     "load": "lifeframe.results.saving",
-    "nonparametric": "lifeframe.results.nonparametric",
     "read": "lifeframe.data.reader",
     "register": "lifeframe.registry.register",
     "sample_size": "lifeframe.studies.sample_size",
@@ -33,8 +33,6 @@ _ON_DEMAND = {
 if _TYPE_CHECKING:
     from lifeframe.data.reader import read
     from lifeframe.registry.register import register
-    from lifeframe.results.compare import compare
-    from lifeframe.results.nonparametric import nonparametric
     from lifeframe.results.saving import load
     from lifeframe.studies.sample_size import sample_size
     from lifeframe.studies.simulate import simulate

@@ -1,10 +1,24 @@
 """`df.life` and `series.life`."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
+from lifeframe.results.compare import compare
 from lifeframe.results.fitting import Table, fit
+from lifeframe.results.nonparametric import nonparametric
+
+
+def _on_table(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of a table as a method. Help shows the function's own text and arguments, less the table."""
+
+    @functools.wraps(function)
+    def method(self: "Life", /, *args: Any, **kwargs: Any) -> Any:
+        return function(self._data, *args, **kwargs)
+
+    return method
 
 
 @pd.api.extensions.register_dataframe_accessor("life")
@@ -15,18 +29,6 @@ class Life:
     def __init__(self, data: Table) -> None:
         self._data = data
 
-    def fit(self, distribution: Any, formula: str | None = None, **settings: Any) -> Any:
-        """Fit a distribution. See `lifeframe.fit` for method, prior, loss, fixed, weights, by and the rest."""
-        return fit(self._data, distribution, formula, **settings)
-
-    def compare(self, distributions: Any = None, formula: str | None = None, **settings: Any) -> pd.DataFrame:
-        """Fit several distributions and rank them by AICc. See `lifeframe.compare`."""
-        from lifeframe.results.compare import compare
-
-        return compare(self._data, distributions, formula, **settings)
-
-    def nonparametric(self, formula: str | None = None, **settings: Any) -> pd.DataFrame:
-        """The Kaplan-Meier or Turnbull estimate of reliability. See `lifeframe.nonparametric`."""
-        from lifeframe.results.nonparametric import nonparametric
-
-        return nonparametric(self._data, formula, **settings)
+    fit = _on_table(fit)
+    compare = _on_table(compare)
+    nonparametric = _on_table(nonparametric)

@@ -5,6 +5,7 @@ from typing import Annotated
 import pandas as pd
 import typer
 
+import lifeframe
 from lifeframe.cli import drawing, inputs, options, screen
 from lifeframe.cli.screen import Format, FormatOption
 from lifeframe.results import overview
@@ -40,14 +41,13 @@ def compare(
       lifeframe compare example:bearings
       lifeframe compare example:fans weibull lognormal --plot fans.png
     """
-    from lifeframe.results.compare import compared_fits
-
     screen.check_outputs({"--plot": plot}, [inputs.path_of(source)])
     picture = drawing.planned(plot, plot_kind, drawing.AGAINST_TIME)
     known = inputs.read_fixed(fixed)
     reading = inputs.reading_options(sheet, encoding, delimiter, decimal, dates, header)
     data = inputs.read_data(source, formula, weights, reading)
-    table, fits = compared_fits(data.table, distributions or None, data.formula, weights=data.weights, fixed=known)
+    table = lifeframe.compare(data.table, distributions or None, data.formula, weights=data.weights, fixed=known)
+    fits = table.fits
     if picture is not None:
         picture.write(fits)
     if format is Format.table:

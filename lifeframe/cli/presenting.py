@@ -42,8 +42,9 @@ class Findings:
         if self.summary is None:
             return pd.DataFrame()
         table = self.summary.drop(columns="reason", errors="ignore")
-        groups = [f"{name}_" if name in (*table.columns, "target") else name for name in table.index.names[:-1]]
-        return table.rename_axis([*groups, "target"]).reset_index()
+        columns = dict.fromkeys([*table.columns, "target"])
+        names = overview.labelled(dict.fromkeys(map(str, table.index.names[:-1])), columns)
+        return table.rename_axis([*list(names)[: table.index.nlevels - 1], "target"]).reset_index()
 
     def _document(self) -> dict[str, Any]:
         fit = self.fit
@@ -72,13 +73,8 @@ class Findings:
         }
 
     def _print(self) -> None:
-        facts = overview.facts(self.fit)
-        if self.fit.interval != "none":
-            side = "" if self.bound == "both" else f"one-sided {self.bound} bound, "
-            method = self.fit.interval if self.bound == "both" else self.fit.interval.removeprefix("equal-tailed ")
-            facts["interval"] = f"{100 * self.level:.10g}% {side}{method}"
         screen.heading(overview.title(self.fit))
-        screen.print_facts(facts)
+        screen.print_facts(overview.facts(self.fit, self.level, self.bound))
         self._print_estimates(self._parameters(), "parameter")
         if len(self.estimates):
             self._print_estimates(self.estimates.assign(target=self.estimates["target"].map(_in_words)), "quantity")
@@ -95,9 +91,7 @@ class Findings:
     def _print_estimates(self, table: pd.DataFrame, heading: str) -> None:
         if not len(table):
             return
-        idle = {"lower": ["upper"], "upper": ["lower"]}.get(self.bound, [])
-        if self.fit.interval == "none":
-            idle = ["se", "lower", "upper"]
+        idle = overview.idle_columns(self.fit, self.bound)
         estimate = self.fit._solution.batches[0].estimate
         if isinstance(estimate, BayesEstimate) and (table["loss"] == estimate.loss.spec).all():
             idle = [*idle, "loss"]  # it is among the facts above
@@ -110,6 +104,5 @@ class Findings:
 
 
 def _in_words(target: str) -> str:
-    """A quantile under the name that engineers give it."""
     life = re.fullmatch(r"quantile\(p=([\d.e+-]+)\)", target)
-    return f"B{100 * float(life[1]):.12g} life" if life else target
+    return f"{overview.b_life(float(life[1]))} life" if life else target

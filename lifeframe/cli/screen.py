@@ -24,7 +24,7 @@ import typer
 from lifeframe.cli import layout
 from lifeframe.errors import DataError
 from lifeframe.results.output import csv_text
-from lifeframe.results.overview import printable
+from lifeframe.results.overview import printable, unused_name
 
 
 class Format(StrEnum):
@@ -170,7 +170,7 @@ def _stream_identity(stream: TextIO) -> object:
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
     if all(name is None for name in table.index.names):
         return table
-    names = [f"{name}_" if name in table.columns else name for name in table.index.names]
+    names = [name and unused_name(str(name), table.columns) for name in table.index.names]
     return table.rename_axis(names).reset_index(allow_duplicates=True)
 
 

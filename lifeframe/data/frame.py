@@ -72,12 +72,17 @@ class Frame:
         return Columns(self.table).rows(self.rows[np.asarray(places)])
 
     @quiet
-    def design(self, newdata: pd.DataFrame | Mapping[Any, Any]) -> tuple[Array, Array]:
+    def design(self, newdata: "pd.DataFrame | pd.Series[Any] | Mapping[Any, Any]") -> tuple[Array, Array]:
         """The covariates (row, term) and the offset of new data, with the levels and scalings of this frame."""
         columns = Columns.of_newdata(newdata)
         if self._design is None:
             return np.empty((columns.size, 0)), np.zeros(columns.size)
         return self._design.predict(columns)
+
+    def conditions(self, newdata: "pd.DataFrame | pd.Series[Any] | Mapping[Any, Any]") -> dict[str, Array]:
+        """Each variable's values in new data, in the rows that `design` gives."""
+        columns = Columns.of_newdata(newdata)
+        return {name: np.asarray(columns.raw(columns.find(name))) for name in self.variables}
 
 
 @quiet

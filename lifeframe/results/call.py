@@ -10,6 +10,7 @@ from lifeframe.errors import SpecError
 from lifeframe.model.distribution import Distribution
 from lifeframe.model.estimator import Estimator
 from lifeframe.model.part import Part
+from lifeframe.results.arguments import check_fixed
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,10 @@ class Call:
     def __post_init__(self) -> None:
         check_level(self.level)
         check_seed(self.seed)
-        if self.fixed is not None and not isinstance(self.fixed, Mapping):
-            raise SpecError(f"fixed= takes values by name, such as {{'shape': 2}}; got {self.fixed!r}.")
-        for name in ("prior", "fixed"):  # the caller may change these later
-            if isinstance(getattr(self, name), Mapping):
-                object.__setattr__(self, name, dict(getattr(self, name)))
+        # Copies, since the caller may change these later.
+        object.__setattr__(self, "fixed", None if self.fixed is None else check_fixed(self.fixed))
+        if isinstance(self.prior, Mapping):
+            object.__setattr__(self, "prior", dict(self.prior))
 
     def arguments(self, frame: Frame) -> dict[str, Any]:
         """The arguments of `lf.fit` that repeat the fit, as plain text and numbers. Defaults are left out."""

@@ -1,6 +1,6 @@
 """Several distributions fitted to one table, and ranked."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from lifeframe.numerics.arrays import quiet
 from lifeframe.registry.discovery import blaming, registry
 from lifeframe.registry.resolve import resolve
 from lifeframe.registry.spec import Default
+from lifeframe.results.arguments import as_list, check_fixed, checking_keywords, refuse_formula
 from lifeframe.results.call import Call
 from lifeframe.results.fit import Fit
 from lifeframe.results.fitting import Table
@@ -42,6 +43,8 @@ class Comparison(pd.DataFrame):
         return blaming(plot_comparison)(self.fits, kind, **options)
 
 
+@blaming
+@checking_keywords
 def compare(
     data: Table,
     distributions: Any = None,
@@ -59,26 +62,9 @@ def compare(
     (Akaike's), estimates, and the reason why a distribution has no estimate or no rank. The table's `fits` holds each
     `Fit`, and its `plot(kind)` draws them together.
     """
-    table, fits = compared_fits(data, distributions, formula, weights=weights, fixed=fixed)
-    comparison = Comparison(table)
-    comparison.fits = fits
-    return comparison
-
-
-@blaming
-def compared_fits(
-    data: Table,
-    distributions: Any = None,
-    formula: str | None = None,
-    *,
-    weights: str | ArrayLike | None = None,
-    fixed: Mapping[str, float] | None = None,
-) -> tuple[pd.DataFrame, dict[str, Fit]]:
-    """The plain table of `compare`, and the fits that exist, in its order."""
-    if fixed is not None and not isinstance(fixed, Mapping):
-        raise SpecError(f"fixed= takes values by name, such as {{'shape': 2}}; got {fixed!r}.")
-    fixed, named = fixed or {}, distributions is not None
-    families, reasons = _resolved(_listed(distributions) if named else _installed(fixed))
+    refuse_formula(distributions)
+    fixed, named = check_fixed(fixed), distributions is not None
+    families, reasons = _resolved(as_list(distributions, "distributions") if named else _installed(fixed))
     if not families and not reasons:
         raise SpecError("No distribution is installed. See `lifeframe plugins`.")
     frame = build_frame(data, formula, weights=weights)
@@ -108,18 +94,13 @@ def compared_fits(
             warn(f"For {name}: {message}")
     if table["weight"].isna().all():
         warn("There are too few units for any AICc, so the order is by AIC and there are no weights.")
-    return table, {name: fits[name] for name in table["distribution"] if name in fits}
+    comparison = Comparison(table)
+    comparison.fits = {name: fits[name] for name in table["distribution"] if name in fits}
+    return comparison
 
 
 def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, LifeframeError) else f"It raised {type(error).__name__}: {error}"
-
-
-def _listed(distributions: Any) -> list[Any]:
-    several = isinstance(distributions, Iterable) and not isinstance(distributions, str | Mapping)
-    if listed := list(distributions) if several else [distributions]:
-        return listed
-    raise SpecError("The list of distributions is empty. Name some, or leave it out to compare all.")
 
 
 def _installed(fixed: Mapping[str, float]) -> list[str]:

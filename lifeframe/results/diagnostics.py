@@ -25,7 +25,7 @@ _KINDS = ("cox_snell", "martingale", "deviance", "standardised", "normal")
 def residuals(fit: "Fit", kind: str) -> pd.DataFrame:
     """A suspension's residual is censored like its time. A bracketed failure's is taken at its expected cumulative
     hazard given the bracket (Farrington, 2000)."""
-    if kind not in _KINDS:
+    if not isinstance(kind, str) or kind not in _KINDS:
         raise SpecError(f"There are no {kind!r} residuals. {suggest(str(kind), _KINDS)}")
     sample = fit._sample
     law = fit._estimate.law.expanded().at(sample.covariates, sample.offset)
@@ -54,7 +54,7 @@ def likelihood_ratio_test(first: "Fit", second: "Fit") -> "pd.Series[float]":
     if not all(isinstance(getattr(fit, "_estimate", None), LikelihoodEstimate) for fit in (first, second)):
         raise SpecError("A likelihood-ratio test compares two single fits by method='mle'.")
     small, large = sorted((first, second), key=lambda fit: len(fit._model.free))
-    if not _same_data(small._sample, large._sample):
+    if not same_data(small._sample, large._sample):
         raise SpecError(
             f"The fits are to different data ({small._sample.size[0]:,.10g} and {large._sample.size[0]:,.10g} units). "
             "If one dropped rows for missing values, drop those from the table and fit both again."
@@ -75,7 +75,7 @@ def likelihood_ratio_test(first: "Fit", second: "Fit") -> "pd.Series[float]":
     )
 
 
-def _same_data(a: Sample, b: Sample) -> bool:
+def same_data(a: Sample, b: Sample) -> bool:
     pairs = ((a.lower, b.lower), (a.upper, b.upper), (a.weight, b.weight), (a.entry, b.entry))
     return all(np.array_equal(mine, theirs) for mine, theirs in pairs)  # type: ignore[arg-type]
 

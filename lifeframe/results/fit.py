@@ -118,7 +118,7 @@ class Fit(Fitted):
 
     def predictive(self, newdata: Newdata = None) -> posterior_views.Predictive:
         """The distribution of a new unit's life, allowing for the uncertainty in the parameters."""
-        return posterior_views.Predictive(self._bayesian("predictive"), *self._one_unit(newdata))
+        return posterior_views.Predictive(self, *self._one_unit(newdata))
 
     @blaming
     def sensitivity(

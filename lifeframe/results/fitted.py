@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lifeframe.data.formula.values import SECONDS
 from lifeframe.data.frame import Frame
 from lifeframe.errors import SpecError, warn
 from lifeframe.inference.intervals.contract import Bound
@@ -19,13 +20,14 @@ from lifeframe.numerics.arrays import Array, quiet
 from lifeframe.registry.discovery import blaming
 from lifeframe.registry.resolve import resolve_target
 from lifeframe.results import overview
+from lifeframe.results.arguments import as_numbers, with_ages
 from lifeframe.results.call import Call, check_level
 from lifeframe.results.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Newdata = pd.DataFrame | Mapping[Any, Any] | None
+Newdata = pd.DataFrame | pd.Series | Mapping[Any, Any] | None
 
 
 class Fitted:
@@ -63,11 +65,13 @@ class Fitted:
         level: float | None = None,
         *,
         bound: Bound = "both",
-        given: float | None = None,
+        given: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """The probability of surviving past t; with `given`, for a unit that has already reached that age."""
-        more = {} if given is None else {"given": self._times(given)}
-        return self._named("reliability", {"t": self._times(t), **more}, newdata, level, bound)
+        arguments = {"t": self._times(t)}
+        if given is not None:
+            arguments["t"], arguments["given"] = with_ages(arguments["t"], self._times(given, "given"))
+        return self._named("reliability", arguments, newdata, level, bound)
 
     def hazard(
         self, t: ArrayLike, newdata: Newdata = None, level: float | None = None, *, bound: Bound = "both"
@@ -91,7 +95,7 @@ class Fitted:
         self, p: ArrayLike, newdata: Newdata = None, level: float | None = None, *, bound: Bound = "both"
     ) -> pd.DataFrame:
         """The time by which a share p has failed. The B10 life is `quantile(0.1)`."""
-        return self._named("quantile", {"p": p}, newdata, level, bound)
+        return self._named("quantile", {"p": as_numbers(p, "p")}, newdata, level, bound)
 
     def mean(self, newdata: Newdata = None, level: float | None = None, *, bound: Bound = "both") -> pd.DataFrame:
         """The mean life."""
@@ -113,13 +117,20 @@ class Fitted:
         return self._table(resolved, {"target": names}, newdata, level, bound, full=True)
 
     def plot(self, kind: str = "probability", **options: Any) -> "Axes":
-        """Draw one of the plots described in the manual, and return its Axes."""
+        """Draw a plot, and return its Axes.
+
+        kind: "probability", "reliability", "hazard", "density", "posterior", "contour", "stress" or "residuals".
+        options: ax, level, bound, newdata, groups, and those that the manual lists for each kind.
+        """
         from lifeframe.results.plots import plot
 
         return blaming(plot)(self, kind, **options)
 
     def report(self, path: str | PathLike[str], **options: Any) -> None:
-        """Write one self-contained HTML page about this fit."""
+        """Write one self-contained HTML page about this fit.
+
+        options: at (times), quantiles, newdata, bound, replications (for the goodness of fit), title and command.
+        """
         from lifeframe.results.report import report
 
         blaming(report)(self, path, **options)
@@ -130,15 +141,18 @@ class Fitted:
 
         save(self, path)
 
-    def _times(self, t: Any) -> Any:
+    def _times(self, t: Any, name: str = "t") -> Array:
         """Times as numbers. Durations are converted to the unit in which the data's were read."""
-        first = t[0] if isinstance(t, list | tuple) and t else t
-        if not isinstance(first, datetime.timedelta) and getattr(getattr(first, "dtype", None), "kind", "") != "m":
-            return t
+        kind = getattr(getattr(t, "dtype", None), "kind", "O")
+        items = (list(t) if np.iterable(t) else [t]) if kind == "O" else []
+        durations = [isinstance(item, datetime.timedelta | np.timedelta64) for item in items]
+        if kind != "m" and not any(durations):
+            return np.asarray(as_numbers(t, name))
         if self._frame.unit is None:
-            raise SpecError("The times in this fit are plain numbers, so give t as a number in their unit.")
-        unit = pd.to_timedelta(7, "D") if self._frame.unit == "weeks" else pd.Timedelta(f"1 {self._frame.unit}")
-        return np.asarray(pd.to_timedelta(t) / unit)
+            raise SpecError(f"The times in this fit are plain numbers, so give {name} as a number in their unit.")
+        if not all(durations):  # pandas would take a bare number for nanoseconds
+            raise SpecError(f"Give {name} as durations or as numbers of {self._frame.unit}, not some of each.")
+        return np.asarray(pd.to_timedelta(t) / pd.Timedelta(seconds=SECONDS[self._frame.unit]), dtype=float)
 
     @blaming
     def _named(
@@ -160,11 +174,7 @@ class Fitted:
             raise SpecError(f"In a regression, {target.name} depends on the covariates: pass newdata={{{example}}}.")
         covariates, offset = self._frame.design(newdata)
         unit, which = np.divmod(np.arange(len(offset) * len(target)), len(target))
-        given = {str(name).strip().casefold(): name for name in newdata.keys()}  # noqa: SIM118
-        shown = {}
-        for name in variables:
-            column = newdata[name if name in newdata else given[name.strip().casefold()]]
-            shown[name] = np.broadcast_to(np.asarray(column), len(offset))[unit]
+        shown = {name: values[unit] for name, values in self._frame.conditions(newdata).items()}
         return replace(target.take(which), covariates=covariates[unit], offset=offset[unit]), shown
 
     def _table(
@@ -182,8 +192,8 @@ class Fitted:
         count = self._solution.count
         table = {name: np.resize(values, count * len(target)) for name, values in labels.items()}
         table |= {name: values.ravel() for name, values in columns.items()}
-        front = self._group_columns(len(target)) | {name: np.tile(values, count) for name, values in shown.items()}
-        return pd.DataFrame({(f"{name}_" if name in table else name): values for name, values in front.items()} | table)
+        conditions = {name: np.tile(values, count) for name, values in shown.items()}
+        return pd.DataFrame(overview.labelled(self._group_columns(len(target)) | conditions, table))
 
     def _group_columns(self, repeats: int) -> dict[str, Any]:
         return {}

@@ -13,6 +13,7 @@ from lifeframe.model.estimator import Estimator
 from lifeframe.registry.discovery import blaming
 from lifeframe.registry.resolve import resolve
 from lifeframe.registry.spec import Default
+from lifeframe.results.arguments import checking_keywords, refuse_formula
 from lifeframe.results.call import Call
 from lifeframe.results.fit import Fit
 from lifeframe.results.grouped import GroupedFit
@@ -31,6 +32,7 @@ def fit(
 
 
 @blaming  # type: ignore[misc]
+@checking_keywords
 def fit(
     data: Table,
     distribution: Any,
@@ -58,6 +60,7 @@ def fit(
     interval: "auto", "conditional", "profile", "wald", "bootstrap", "credible", "hpd" or "none".
     seed: for the bootstrap and importance sampling. The default is 0, so a call always repeats itself.
     """
+    refuse_formula(distribution)
     parts = resolve(Distribution, distribution), resolve(Estimator, method)
     call = Call(*parts, prior, loss, posterior, fixed, interval, level, 0 if seed is None else seed)
     frame = build_frame(data, formula, weights=weights, by=by)

@@ -1,7 +1,6 @@
 """A distribution with numbers for its parameters."""
 
 import math
-import numbers
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +16,7 @@ from lifeframe.numerics.arrays import Values, quiet
 from lifeframe.numerics.special import special
 from lifeframe.registry.discovery import blaming
 from lifeframe.registry.resolve import resolve
+from lifeframe.results.arguments import as_numbers, check_count, with_ages
 from lifeframe.results.call import check_seed
 
 MOST_DRAWS = 100_000_000
@@ -35,19 +35,8 @@ def distribution(name: Any, /, **parameters: float) -> "Frozen":
     return Frozen(Model(family, parameters).law({}))
 
 
-def check_count(count: Any, what: str, most: float = MOST_DRAWS) -> int:
-    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= int(count) <= most:
-        raise SpecError(f"{what} must be a whole number from 1 to {most:,.0f}; got {count!r}.")
-    return int(count)
-
-
-def as_numbers(values: ArrayLike, name: str = "t") -> Values:
-    array = np.asarray(values)
-    if array.dtype.kind not in "iuf":
-        raise SpecError(f"{name} must be a number or an array of numbers; got {values!r}.")
-    if name == "p" and ((array < 0) | (array > 1)).any():
-        raise SpecError("p must lie between 0 and 1 (the B10 life is p=0.1).")
-    return array.astype(float)
+def generator_from(seed: Any) -> np.random.Generator:
+    return np.random.default_rng(seed if seed is None or isinstance(seed, np.random.Generator) else check_seed(seed))
 
 
 def _plain(values: Values) -> Any:
@@ -91,8 +80,10 @@ class Frozen:
     @quiet
     def reliability(self, t: ArrayLike, given: ArrayLike | None = None) -> Any:
         """P(T > t), or P(T > t | T > given): t is the total age, not the time still to run."""
-        earlier = 0.0 if given is None else self._law.log_survival(as_numbers(given, "given"))
-        return _plain(np.exp(np.minimum(self._law.log_survival(as_numbers(t)) - earlier, 0.0)))
+        if given is None:
+            return _plain(np.exp(np.minimum(self._law.log_survival(as_numbers(t)), 0.0)))
+        later, earlier = map(self._law.log_survival, with_ages(t, given))
+        return _plain(np.exp(np.minimum(later - earlier, 0.0)))
 
     @blaming
     @quiet
@@ -159,8 +150,7 @@ class Frozen:
     @quiet
     def sample(self, count: int, seed: int | np.random.Generator | None = None) -> Any:
         """Random lifetimes."""
-        generator = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(seed and check_seed(seed))
-        return self._law.draw(generator, check_count(count, "The number of draws"))
+        return self._law.draw(generator_from(seed), check_count(count, "The number of draws", MOST_DRAWS))
 
     def order_statistic(self, i: int, n: int) -> "Frozen":
         """The distribution of the i-th smallest of n lifetimes."""

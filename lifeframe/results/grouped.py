@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifeframe.data.formula.values import listing
 from lifeframe.data.frame import Frame
-from lifeframe.errors import NoEstimateError, SpecError, suggest
+from lifeframe.errors import NoEstimateError, SpecError
 from lifeframe.inference.intervals.contract import Bound
 from lifeframe.numerics.arrays import Array
 from lifeframe.registry.discovery import blaming
@@ -90,7 +91,9 @@ class GroupedFit(Fitted):
     @blaming
     def group(self, key: Hashable) -> Fit:
         """One group's own `Fit`, for its residuals, goodness of fit or posterior draws."""
-        place = self._groups.get_loc(key) if key in self._groups else None
+        key = tuple(key) if isinstance(key, list) else key
+        place = self._groups.get_loc(key) if pd.api.types.is_hashable(key) and key in self._groups else None
         if not isinstance(place, int | np.integer):
-            raise SpecError(f"There is no group {key!r}. {suggest(str(key), map(str, self._groups[:1000]))}")
+            keys = listing([repr(known) for known in self._groups.tolist()])
+            raise SpecError(f"There is no group {key!r}. Give a key from params.index: {keys}.")
         return Fit(self._frame, self._call, int(place))

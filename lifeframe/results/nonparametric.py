@@ -12,10 +12,13 @@ from lifeframe.data.frame import build_frame
 from lifeframe.errors import FormulaError, warn
 from lifeframe.inference.nonparametric import Curve, nonparametric_curve
 from lifeframe.numerics.arrays import Array
+from lifeframe.results.arguments import checking_keywords
 from lifeframe.results.call import check_level
 from lifeframe.results.fitting import Table
+from lifeframe.results.overview import labelled
 
 
+@checking_keywords
 def nonparametric(
     data: Table,
     formula: str | None = None,
@@ -55,7 +58,7 @@ def nonparametric(
     if groups is not None:
         lengths = [len(part["t"]) for part in parts]
         keys = {str(name): groups.get_level_values(k).repeat(lengths) for k, name in enumerate(groups.names)}
-        columns = {(f"{name}_" if name in columns else name): values for name, values in keys.items()} | columns
+        columns = labelled(keys, columns)
     if len(messages) > 6:
         messages = [*messages[:5], f"The same holds for {len(messages) - 5:,} more groups."]
     for message in messages:

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,8 @@ from lifeframe.errors import DataError
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A scratch path beside `path`, with the same suffix, that takes its place only if the block succeeds."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise DataError(f"Cannot write to {path!r}. Give a file's name.")
     final = Path(os.path.realpath(Path(path).expanduser()))
     scratch = final.with_name(f".{secrets.token_hex(6)}{final.suffix}")
     try:
@@ -22,6 +25,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
+        if final.exists():  # a file kept private stays so
+            shutil.copymode(final, scratch)
         os.replace(scratch, final)
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror or error}. Check the folder.") from error

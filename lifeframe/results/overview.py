@@ -1,8 +1,10 @@
 """What a printed fit says: the same facts for the terminal, Jupyter, the console and the report."""
 
 import html
+import math
 import textwrap
 import warnings
+from collections.abc import Container, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,14 +17,51 @@ if TYPE_CHECKING:
 _CENSORED = {"right": "right-censored", "left": "left-censored", "interval": "interval-censored"}
 
 
-def number(value: Any) -> str:
-    """A number to six significant digits; anything else as it is."""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+def number(value: Any, digits: int = 6) -> str:
+    """A number to so many significant digits, or more where it would pass for 1; anything else as it is."""
+    if not isinstance(value, float):
+        return str(value)
+    if 1e-13 < 1 - value < 1e-3:  # a high reliability keeps three digits of its distance from 1
+        digits = max(digits, 2 - math.floor(math.log10(1 - value)))
+    return f"{value:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def b_life(p: float) -> str:
+    """A quantile under the name that engineers give it."""
+    return f"B{percent(p)[:-1]}"
+
+
+def unused_name(name: str, taken: Container[Any]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def labelled(labels: Mapping[str, Any], columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's own columns, then a result's. A name that both have gains an underscore on the user's side."""
+    table: dict[str, Any] = {}
+    for name, values in labels.items():
+        table[unused_name(name, {*columns, *labels, *table}) if name in columns else name] = values
+    return {**table, **columns}
+
+
+def idle_columns(fit: "Fitted", bound: str) -> list[str]:
+    """The columns of a table of estimates that say nothing, for want of intervals or of one of their ends."""
+    return (
+        ["se", "lower", "upper"] if fit.interval == "none" else {"lower": ["upper"], "upper": ["lower"]}.get(bound, [])
+    )
 
 
 def printable(text: object) -> str:
     """Text with control characters spelt out, so that a table's names cannot drive a terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+    whole = str(text)
+    if whole.isprintable():
+        return whole
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in whole)
 
 
 def group_name(key: object) -> str:
@@ -49,7 +88,14 @@ def _data(fit: "Fitted") -> str:
     return f"{n['units']} units: {n['failed']} failed, {', '.join(censored)}{late}; {n['dropped']} {rows} dropped"
 
 
-def facts(fit: "Fitted") -> dict[str, str]:
+def _interval(fit: "Fitted", level: float | None, bound: str) -> str:
+    if fit.interval == "none":
+        return "none"
+    one_sided = f"one-sided {bound} bound, {fit.interval.removeprefix('equal-tailed ')}"
+    return f"{percent(fit._call.level if level is None else level)} {fit.interval if bound == 'both' else one_sided}"
+
+
+def facts(fit: "Fitted", level: float | None = None, bound: str = "both") -> dict[str, str]:
     """How the fit was made, by label."""
     frame, model, solution = fit._frame, fit._model, fit._solution
     family, group = model.distribution, getattr(fit, "_group", None)
@@ -71,7 +117,7 @@ def facts(fit: "Fitted") -> dict[str, str]:
         "data": _data(fit),
         "unit": frame.unit or "",
         **solution.batches[0].estimate.settings(),
-        "interval": "none" if fit.interval == "none" else f"{100 * fit._call.level:.10g}% {fit.interval}",
+        "interval": _interval(fit, level, bound),
     }
     if solution.count == 1:
         criteria = ", ".join(f"{name} {fit._criterion(name.lower())[0]:.6g}" for name in ("AIC", "AICc", "BIC"))
@@ -88,7 +134,11 @@ def _table(fit: Any) -> pd.DataFrame:
     with warnings.catch_warnings():  # they are printed below the table
         warnings.simplefilter("ignore", LifeframeWarning)
         table: pd.DataFrame = fit.summary() if isinstance(fit.params, pd.Series) else fit.params
-    return table
+    return table.rename(index=_spelt, columns=_spelt)  # before the columns are measured
+
+
+def _spelt(key: Any) -> Any:
+    return printable(key) if isinstance(key, str) else key
 
 
 def as_text(fit: "Fitted") -> str:

@@ -17,6 +17,7 @@ from lifeframe.model.estimator import Estimator
 from lifeframe.model.loss import Loss
 from lifeframe.registry.resolve import resolve, resolve_target
 from lifeframe.registry.spec import Default
+from lifeframe.results.arguments import as_list
 
 if TYPE_CHECKING:
     from lifeframe.results.fit import Fit
@@ -41,10 +42,11 @@ def sensitivity(
         raise SpecError(
             "A sensitivity table is for one quantity: give one time or probability, and one row of newdata."
         )
-    if priors is None or isinstance(priors, str):
-        priors = [call.prior if priors is None else priors]
-    labelled = dict(priors) if isinstance(priors, Mapping) else {_label(prior): prior for prior in priors}
-    chosen = [losses] if isinstance(losses, str) else losses or [own.loss, Default("squared"), Default("absolute")]
+    if isinstance(priors, Mapping) and not set(priors) <= set(fit._model.free):
+        labelled = dict(priors)
+    else:  # a dict by parameter is one prior, as it is for prior=
+        labelled = {_label(prior): prior for prior in as_list(call.prior if priors is None else priors, "priors")}
+    chosen = [own.loss, Default("squared"), Default("absolute")] if losses is None else as_list(losses, "losses")
     resolved = {loss.spec: loss for loss in (resolve(Loss, spec) for spec in chosen)}
 
     rows = {}

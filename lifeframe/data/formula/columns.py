@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,8 @@ class Columns:
         elif isinstance(data, pd.DataFrame):
             self._keys = data.columns.tolist()
         else:
-            raise DataError(f"The data must be a pandas DataFrame or Series, not {type(data).__name__}.")
+            remedy = "Read a file with lf.read" if isinstance(data, str | PathLike) else "Wrap it in one first"
+            raise DataError(f"The data must be a pandas DataFrame or Series, not {type(data).__name__}. {remedy}.")
         self._data = data
         self._absent = absent
         self._values: dict[str, Value] = {}
@@ -50,7 +52,7 @@ class Columns:
         self.copies: dict[str, Any] = {}
 
     @classmethod
-    def of_newdata(cls, newdata: "pd.DataFrame | Mapping[Any, Any]") -> "Columns":
+    def of_newdata(cls, newdata: "pd.DataFrame | pd.Series[Any] | Mapping[Any, Any]") -> "Columns":
         """The conditions to predict at: a table, one of its rows, or a mapping of names to values or lists."""
         try:
             if isinstance(newdata, Mapping | pd.Series):

@@ -13,6 +13,7 @@ from lifeframe.model.link import Link
 from lifeframe.model.target import Target
 from lifeframe.numerics.arrays import Array
 from lifeframe.results.fit import Fit
+from lifeframe.results.overview import percent
 from lifeframe.results.plots.canvas import INK
 from lifeframe.results.plots.subjects import Scene, Subject
 
@@ -114,7 +115,7 @@ def add_keys(scene: Scene, subjects: list[Subject], *, banded: bool, marked: boo
     if banded and methods:
         kind = "bounds" if scene.bound == "both" else f"{scene.bound} bound"
         patch = Patch(color=scene.colour(0) if len(subjects) == 1 else INK, alpha=0.2, linewidth=0)
-        label = f"{100 * scene.level:.10g}% {kind}"
+        label = f"{percent(scene.level)} {kind}"
         if len(subjects) == 1:
             label += f" ({methods[0]})"
         else:

@@ -10,7 +10,7 @@ from lifeframe.errors import SpecError, suggest
 from lifeframe.inference.intervals.contract import Bound
 from lifeframe.numerics.arrays import quiet
 from lifeframe.results.call import check_level
-from lifeframe.results.diagnostics import _same_data
+from lifeframe.results.diagnostics import same_data
 from lifeframe.results.fit import Fit
 from lifeframe.results.fitted import Fitted
 from lifeframe.results.plots import curves
@@ -50,7 +50,7 @@ def plot_comparison(fits: Mapping[str, Fit], kind: str = "probability", **option
     check_request(kind, options, _AGAINST_TIME)
     scene = Scene([(str(label), fit) for label, fit in fits.items()][:MOST_CURVES], rivals=True)
     for label, fit in scene.fits:
-        if not _same_data(fit._sample, scene.fit._sample):
+        if not same_data(fit._sample, scene.fit._sample):
             raise SpecError(f"{label} and {scene.fits[0][0]} are fits to different data. Plot each with the same ax=.")
     if len(fits) > MOST_CURVES:
         scene.notes.append(f"The first {MOST_CURVES} of {len(fits):,} fits are drawn.")

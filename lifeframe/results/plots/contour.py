@@ -18,6 +18,7 @@ from lifeframe.numerics.differences import differenced
 from lifeframe.numerics.newton import maximise
 from lifeframe.numerics.special import normal_quantile
 from lifeframe.results.fit import Fit
+from lifeframe.results.overview import percent
 from lifeframe.results.plots.canvas import INK, finish
 from lifeframe.results.plots.scales import set_axis
 from lifeframe.results.plots.subjects import Scene
@@ -154,7 +155,7 @@ def _regions(ax: Axes, scene: Scene, surfaces: list[_Surface]) -> None:
             for path in tracer.lines(np.sqrt(-2 * np.log1p(-level))):
                 reached.append((surface.value(path, 1), surface.value(path, 0)))
                 ax.plot(*reached[-1], gid=f"contour {level:g}", **style)
-            scene.keys.append((Line2D([], [], **style), label if not alone else f"{100 * level:.10g}% joint region"))
+            scene.keys.append((Line2D([], [], **style), label if not alone else f"{percent(level)} joint region"))
         reached.append((surface.value(np.zeros((1, 2)), 1), surface.value(np.zeros((1, 2)), 0)))
         (peak,) = ax.plot(*reached[-1], "+", color=colour, markersize=9, markeredgewidth=1.5, gid="estimate")
         scene.keys += [(peak, "maximum likelihood")] * alone
@@ -163,7 +164,7 @@ def _regions(ax: Axes, scene: Scene, surfaces: list[_Surface]) -> None:
             reached.append((point[:1], point[1:]))
             scene.keys.append((ax.plot(*point, "o", color=INK, markersize=5)[0], f"by {fit._call.method.name}"))
     if not alone:
-        scene.notes.append(f"Each contour bounds a {100 * scene.level:.10g}% joint region; + marks its peak.")
+        scene.notes.append(f"Each contour bounds a {percent(scene.level)} joint region; + marks its peak.")
     for direction, k, values in zip("xy", (1, 0), zip(*reached, strict=True), strict=True):
         _set_axis(ax, direction, surfaces[0], k, np.concatenate(values))
 
@@ -176,6 +177,6 @@ def _profiles(ax: Axes, scene: Scene, surfaces: list[_Surface]) -> None:
         (line,) = ax.plot(reached[-1], np.exp(-deviance / 2), color=scene.colour(k), linewidth=1.7, gid="estimate")
         scene.keys.append((line, label or "likelihood"))
     cut = ax.axhline(np.exp(-limit / 2), color=INK, linestyle="--", linewidth=0.9)
-    scene.keys.append((cut, f"{100 * scene.level:.10g}% likelihood-ratio limits"))
+    scene.keys.append((cut, f"{percent(scene.level)} likelihood-ratio limits"))
     _set_axis(ax, "x", surfaces[0], 0, np.concatenate(reached))
     set_axis(ax, "y", 0.0, 1.05, log=False)

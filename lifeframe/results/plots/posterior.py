@@ -16,6 +16,7 @@ from lifeframe.model.target import Target, named_target
 from lifeframe.numerics.arrays import Array
 from lifeframe.registry.resolve import resolve_target
 from lifeframe.results.fitted import Newdata
+from lifeframe.results.overview import percent
 from lifeframe.results.plots.bands import interpolate, limits
 from lifeframe.results.plots.canvas import INK, finish
 from lifeframe.results.plots.scales import set_axis
@@ -61,7 +62,7 @@ def posterior(ax: Axes, scene: Scene, *, parameter: Any = None, newdata: Newdata
         if alone and (found := limits(scene, Subject(fit), target)) is not None:
             within = np.unique(np.clip(x, *found[:, 0]))
             shade = ax.fill_between(within, np.interp(within, x, y), color=colour, alpha=0.15, linewidth=0)
-            scene.keys.append((shade, f"{100 * scene.level:.10g}% {fit.interval}"))
+            scene.keys.append((shade, f"{percent(scene.level)} {fit.interval}"))
     if alone and np.isfinite(value := estimates[0].values(target)[0, 0]):
         mark = ax.axvline(value, color=scene.colour(0), linestyle=":", linewidth=1.2)
         scene.keys.append((mark, f"estimate {value:.5g} ({estimates[0].losses(target)[0]} loss)"))

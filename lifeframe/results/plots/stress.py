@@ -17,7 +17,7 @@ from lifeframe.model.target import Target, named_target
 from lifeframe.numerics.arrays import Array
 from lifeframe.results.fit import Fit
 from lifeframe.results.fitted import Fitted, Newdata
-from lifeframe.results.overview import number
+from lifeframe.results.overview import b_life, number, percent
 from lifeframe.results.plots import empirical
 from lifeframe.results.plots.bands import Band, draw_band, estimates, limits, node_count, trace
 from lifeframe.results.plots.canvas import INK, clipped, finish
@@ -44,10 +44,6 @@ _MARKS: dict[str, tuple[dict[str, Any], str]] = {
     "left": ({"marker": "v", "markerfacecolor": "none"}, "failed earlier"),
     "interval": ({"marker": "|"}, "failed within"),
 }
-
-
-def b_life(p: float) -> str:
-    return f"B{100 * p:.10g}"
 
 
 def stresses(fit: Fitted) -> list[str]:
@@ -106,7 +102,7 @@ def stress(
     ]
     if bands[0][0].lower is not None:
         kind = "bounds" if scene.bound == "both" else f"{scene.bound} bound"
-        label = f"{100 * scene.level:.10g}% {kind} on {b_life(main)}"
+        label = f"{percent(scene.level)} {kind} on {b_life(main)}"
         scene.keys.append((Patch(color=colour, alpha=0.2, linewidth=0), label))
         scene.notes.append(f"Bounds: {scene.fit.interval}.")
     for kind, (marker, word) in _MARKS.items():

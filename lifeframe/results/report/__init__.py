@@ -11,12 +11,14 @@ from typing import Any
 import matplotlib
 from numpy.typing import ArrayLike
 
-from lifeframe.errors import LifeframeError, LifeframeWarning, SpecError, suggest, warn
+from lifeframe.errors import LifeframeError, LifeframeWarning, warn
 from lifeframe.inference.bayes.estimate import BayesEstimate
 from lifeframe.inference.intervals.contract import Bound
 from lifeframe.registry.discovery import blaming
 from lifeframe.results import overview
+from lifeframe.results.arguments import checking_keywords
 from lifeframe.results.fitted import Fitted, Newdata
+from lifeframe.results.goodness import check_replications
 from lifeframe.results.output import replacing
 from lifeframe.results.plots import plot
 from lifeframe.results.plots.canvas import detached_axes
@@ -26,7 +28,6 @@ from lifeframe.results.plots.stress import stresses
 from lifeframe.results.report import page
 from lifeframe.results.report.tables import Tables
 
-_OPTIONS = ("at", "quantiles", "newdata", "bound", "replications", "title", "command")
 _MOST_OF_A_KIND = 4
 _CAPTIONS = {
     "probability": "Probability plot. Failures lie near the line when the distribution suits the data.",
@@ -39,6 +40,7 @@ _CAPTIONS = {
 }
 
 
+@checking_keywords
 def report(
     fit: Fitted,
     path: str | os.PathLike[str],
@@ -50,13 +52,10 @@ def report(
     replications: int | None = None,
     title: str | None = None,
     command: str | None = None,
-    **unknown: Any,
 ) -> None:
     """Write the page atomically. A bad option is an error; a section that cannot be computed says why."""
-    for name in unknown:
-        raise SpecError(f"The report has no option {name!r}. {suggest(name, _OPTIONS)}")
-    if replications is not None and (type(replications) is not int or not (replications == 0 or replications >= 19)):
-        raise SpecError(f"replications must be a whole number, 0 or at least 19; got {replications!r}.")
+    if replications is not None and not (isinstance(replications, int) and replications == 0):
+        check_replications(replications)
     tables = Tables(fit, at, quantiles, newdata, check_bound(bound))
     with replacing(path) as scratch:
         scratch.touch()  # a folder that cannot be written is better found before the work

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lifeframe.results.overview import printable
+from lifeframe.data.formula.values import label
+from lifeframe.results.overview import number, printable
 from lifeframe.results.plots.canvas import figure_of
 
 _STYLE = """
@@ -64,8 +65,8 @@ def figures(value: Any) -> str:
     value = float(value)
     if not math.isfinite(value):
         return MISSING if math.isnan(value) else "∞" if value > 0 else "-∞"
-    if 0.999 < value < 1:
-        return f"{value:.{min(3 - math.floor(math.log10(1 - value)), 16)}f}".rstrip("0")
+    if abs(value) < 1:
+        return number(value, 5)
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:,.5g}"
 
 
@@ -100,7 +101,7 @@ def table(frame: pd.DataFrame, labels: int) -> str:
     """A table whose first `labels` columns identify the row. Those are shown in full, and the rest rounded."""
     columns = [frame.iloc[:, k] for k in range(frame.shape[1])]
     kinds = [' class="number"' * (k >= labels and column.dtype.kind in "iuf") for k, column in enumerate(columns)]
-    cells = [list(map(_label if k < labels else figures, column)) for k, column in enumerate(columns)]
+    cells = [list(map(label if k < labels else figures, column)) for k, column in enumerate(columns)]
     head = "".join(f"<th{kind}>{text(name)}</th>" for name, kind in zip(frame.columns, kinds, strict=True))
     rows = "\n".join(
         "<tr>" + "".join(f"<td{kind}>{text(cell)}</td>" for cell, kind in zip(row, kinds, strict=True)) + "</tr>"
@@ -108,10 +109,6 @@ def table(frame: pd.DataFrame, labels: int) -> str:
     )
     style = "scroll short" if len(frame) <= 15 else "scroll"
     return f'<div class="{style}"><table><thead><tr>{head}</tr></thead><tbody>\n{rows}</tbody></table></div>\n'
-
-
-def _label(value: object) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def picture(axes: Axes, caption: str) -> str:

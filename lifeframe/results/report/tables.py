@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifeframe.errors import NoEstimateError
 from lifeframe.inference.intervals.contract import Bound
+from lifeframe.model.estimator import Estimator
 from lifeframe.model.target import named_target
+from lifeframe.registry.resolve import resolve
+from lifeframe.registry.spec import Default
 from lifeframe.results import overview
+from lifeframe.results.arguments import as_numbers
+from lifeframe.results.call import Call
 from lifeframe.results.fit import Fit
 from lifeframe.results.fitted import Fitted, Newdata
 from lifeframe.results.grouped import GroupedFit
-from lifeframe.results.plots.stress import b_life
 from lifeframe.results.plots.subjects import MOST_CURVES, conditions, describe, largest, usual
 from lifeframe.results.report import page
 
@@ -34,7 +39,7 @@ class Tables:
     def __init__(self, fit: Fitted, at: Any, quantiles: Any, newdata: Newdata, bound: Bound) -> None:
         self.fit, self.bound, model = fit, bound, fit._model
         self.times = _listed(at, lambda t: named_target(model, "reliability", t=fit._times(t)).arguments["t"])
-        self.shares = _listed(quantiles, lambda p: named_target(model, "quantile", p=p).arguments["p"])
+        self.shares = _listed(quantiles, lambda p: named_target(model, "quantile", p=as_numbers(p, "p")).arguments["p"])
         self.newdata, self.where = newdata, ""
         if newdata is None and model.terms:
             self.newdata = usual(conditions(fit), MOST_CURVES if isinstance(fit, Fit) else 1)
@@ -59,7 +64,7 @@ class Tables:
         for key, fit in groups:
             own = question(fit)
             for name, value in reversed(list(zip(self.fit._frame.by, key if self.keys > 1 else [key], strict=True))):
-                own.insert(0, f"{name}_" if name in own else name, [value] * len(own), allow_duplicates=True)
+                own.insert(0, overview.unused_name(name, own.columns), [value] * len(own))
             tables.append(own)
         return pd.concat(tables, ignore_index=True)
 
@@ -67,12 +72,7 @@ class Tables:
         """A table whose labels end where its `estimate` begins."""
         labels = len(table.columns) - 1 - list(table.columns)[::-1].index("estimate")
         values = table.iloc[:, labels:].drop(columns="reason", errors="ignore")
-        unused = (
-            ["lower", "upper", "se"]
-            if self.fit.interval == "none"
-            else {"lower": "upper", "upper": "lower"}.get(self.bound, [])
-        )
-        values = values.drop(columns=unused, errors="ignore")
+        values = values.drop(columns=overview.idle_columns(self.fit, self.bound), errors="ignore")
         names = _HEADINGS | {end: f"{self._level} {end}" for end in ("lower", "upper")}
         shown = page.table(pd.concat([table.iloc[:, :labels], values.rename(columns=names)], axis=1), labels)
         gaps = f"{page.MISSING} marks a value that does not exist for these data, or that the method could not find."
@@ -80,14 +80,16 @@ class Tables:
 
     @property
     def _level(self) -> str:
-        return f"{100 * self.fit._call.level:.10g}%"
+        return overview.percent(self.fit._call.level)
 
     def headline(self) -> str:
         """The few figures that a reader came for, when there is one of each."""
         if self.keys or self.unit is None:
             return ""
         share = 0.1 if 0.1 in self.shares else next(iter(self.shares), None)
-        found = [] if share is None else [(f"{b_life(share)} life", self._lives.iloc[self.shares.index(share)])]
+        found = (
+            [] if share is None else [(f"{overview.b_life(share)} life", self._lives.iloc[self.shares.index(share)])]
+        )
         found.append(("Mean life", self._lives.iloc[-1]))
         found += [
             (f"Reliability at {page.figures(t)}", self._reliability.iloc[k]) for k, t in enumerate(self.times[:1])
@@ -136,10 +138,8 @@ class Tables:
         return page.table(pd.concat([cells, totals], axis=1), cells.shape[1])
 
     def model(self) -> str:
-        call, facts = self.fit._call, overview.facts(self.fit)
+        call, facts = self.fit._call, overview.facts(self.fit, bound=self.bound)
         del facts["data"]
-        if self.bound != "both" and self.fit.interval != "none":
-            facts["interval"] += f", one-sided ({self.bound})"
         return page.pairs({"distribution": call.distribution.spec, "method": call.method.spec, **facts})
 
     def estimates(self) -> str:
@@ -183,7 +183,7 @@ class Tables:
             self._ask(methodcaller("quantile", p, self.newdata, bound=self.bound), self._chosen) for p in self.shares
         ]
         values = pd.concat([part.iloc[:, labels + 1 :] for part in parts] + [means.iloc[:, labels:]])
-        values.insert(0, "life", np.repeat([*map(b_life, self.shares), "mean"], len(means)))
+        values.insert(0, "life", np.repeat([*map(overview.b_life, self.shares), "mean"], len(means)))
         values = values.sort_index(kind="stable")
         front = means.iloc[values.index, :labels].reset_index(drop=True)
         return pd.concat([front, values.reset_index(drop=True)], axis=1)
@@ -209,6 +209,7 @@ class Tables:
         rows = sum(one._sample.width for one in ([one for _, one in groups] if groups else [fit]))
         if replications == 0:
             return page.paragraph("The tests were not run, since no replications were asked for.")
+        quick = replications is None and fit._solution.bayesian
         if replications is None:
             replications = next((count for count in (999, 199, 99) if count * rows <= _MOST_TESTED), 0)
         if not replications:
@@ -216,7 +217,8 @@ class Tables:
                 f"The tests were not run, since simulating {rows:,} rows again and again takes long; replications= "
                 "runs them. With so much data they reject even harmless departures, so judge by the plots."
             )
-        table = self._ask(lambda one: one.goodness_of_fit(replications).reset_index(), groups)
+        test = _tested_by_likelihood if quick else Fit.goodness_of_fit
+        table = self._ask(lambda one: test(one, replications).reset_index(), groups)
         notes = [note for note in dict.fromkeys(table["note"]) if note]
         marks = table["note"].map({note: f"({k})" for k, note in enumerate(notes, 1)} | {"": ""})
         shown = table.drop(columns="note").assign(**({"note": marks} if notes else {}))
@@ -237,7 +239,19 @@ class Tables:
         )
 
 
+def _tested_by_likelihood(fit: Fit, replications: int) -> pd.DataFrame:
+    """The tests of a Bayesian fit's model, without a posterior for every simulated sample: those take minutes."""
+    call = Call(fit._call.distribution, resolve(Estimator, Default("mle")), fixed=fit._call.fixed, seed=fit._call.seed)
+    try:
+        plain = Fit(fit._frame, call, fit._group)
+    except NoEstimateError:
+        return fit.goodness_of_fit(replications)
+    table = plain.goodness_of_fit(replications)
+    basis = "The distribution is tested at its maximum likelihood estimates, so the prior plays no part."
+    return table.assign(note=(f"{basis} " + table["note"]).str.strip())
+
+
 def _listed(values: Any, checked: Callable[[Any], Any]) -> list[float]:
-    if values is None or (hasattr(values, "__len__") and np.ndim(values) and not len(values)):
+    if values is None or (np.iterable(values) and not isinstance(values, str) and not list(values)):
         return []
     return list(dict.fromkeys(np.atleast_1d(checked(values)).tolist()))
