@@ -3,7 +3,7 @@
 import io
 import zipfile
 import zlib
-from datetime import date
+from datetime import date, timedelta
 from xml.parsers.expat import ExpatError
 
 import pandas as pd
@@ -18,6 +18,10 @@ from lifeframe.data.reader.table import report_bare_total, tabulate
 from lifeframe.errors import DataError, suggest, warn
 
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ExpatError, EOFError, OSError, LookupError, ValueError)
+
+
+class _Hours(float):
+    """A cell formatted as an elapsed time, such as 233:52."""
 
 
 def read_workbook(content: bytes, options: Options) -> pd.DataFrame:
@@ -37,6 +41,8 @@ def read_workbook(content: bytes, options: Options) -> pd.DataFrame:
         ) from None
     table = convert(tabulate(rows, options.header), options)
     report_bare_total(table)
+    if timed := next((row.line for row in rows if _Hours in map(type, row.cells)), None):
+        warn(f"Cells formatted as durations, as on line {timed}, were read as numbers of hours.")
     if not package and (gaps := table.select_dtypes("number").isna().any(axis=1)).any():
         warn(
             f"Line {gaps.idxmax()} has an empty cell, and in an .xls file an error such as #DIV/0! reads as empty "
@@ -111,4 +117,6 @@ def _rows(book: CalamineWorkbook, package: zipfile.ZipFile | None, name: str) ->
 def _cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
+    if isinstance(value, timedelta):
+        return _Hours(value / timedelta(hours=1))
     return value.isoformat() if isinstance(value, date) else tidy(str(value))

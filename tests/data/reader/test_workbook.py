@@ -1,6 +1,6 @@
 import io
 import zipfile
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import openpyxl
@@ -23,6 +23,12 @@ def workbook(edit=None, **sheets):
         edit(book)
     book.save(file := io.BytesIO())
     return file.getvalue()
+
+
+def test_elapsed_times_are_hours(parse):
+    rows = [["run time"], [timedelta(hours=233, minutes=30)], [timedelta(minutes=15)]]
+    with pytest.warns(LifeframeWarning, match="line 2, were read as numbers of hours"):
+        assert list(parse(workbook(Data=rows))["run time"]) == [233.5, 0.25]
 
 
 def test_types_and_row_numbers(parse):
