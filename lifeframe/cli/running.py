@@ -15,7 +15,7 @@ from lifeframe.cli import completion, screen
 from lifeframe.errors import LifeframeError, LifeframeWarning
 
 DEBUG_VARIABLE = "LIFEFRAME_DEBUG"
-_FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
+_FAILED, _INTERRUPTED = 1, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

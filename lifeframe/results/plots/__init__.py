@@ -1,6 +1,6 @@
 """Plots of a fit. Importing this package imports matplotlib."""
 
-from lifeframe.results.plots.canvas import literal, new_axes, save_figure
+from lifeframe.results.plots.canvas import save_figure
 from lifeframe.results.plots.choice import KINDS, plot, plot_comparison
 
-__all__ = ["KINDS", "literal", "new_axes", "plot", "plot_comparison", "save_figure"]
+__all__ = ["KINDS", "plot", "plot_comparison", "save_figure"]

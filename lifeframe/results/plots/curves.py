@@ -65,15 +65,10 @@ class _Curves:
         if log is None:  # on an even axis, half of some sample would be pressed against zero
             log = bool(min(middles) < last / 40)
         if until is not None:
-            last = self.scene.fit._times(until)
-            if (
-                isinstance(last, bool)
-                or np.ndim(last)
-                or np.asarray(last).dtype.kind not in "iuf"
-                or not 0 < last < 1e290
-            ):
+            limit = self.scene.fit._times(until, "until")
+            if limit.ndim or not 0 < limit < 1e290:
                 raise SpecError(f"until= takes the positive time at which the plot ends, not {until!r}.")
-            return min(first, last / 10) / 2 if log else 0.0, float(last), log
+            return min(first, float(limit) / 10) / 2 if log else 0.0, float(limit), log
         if log:
             return first / 2, last * 1.3, True
         width = last - first

@@ -20,7 +20,7 @@ from lifeframe.results.call import Call
 from lifeframe.results.fit import Fit
 from lifeframe.results.fitted import Fitted, Newdata
 from lifeframe.results.grouped import GroupedFit
-from lifeframe.results.plots.subjects import MOST_CURVES, conditions, describe, largest, usual
+from lifeframe.results.plots.subjects import MOST_CURVES, conditions, describe, in_order, largest, usual
 from lifeframe.results.report import page
 
 MOST_GROUPS = 40
@@ -135,7 +135,8 @@ class Tables:
             return ""
         counts = {"units": sample.weight[0], "failures": sample.weight[0] * (sample.upper[0] < np.inf)}
         totals = pd.DataFrame({name: np.bincount(codes, weight) for name, weight in counts.items()})  # type: ignore[arg-type]
-        return page.table(pd.concat([cells, totals], axis=1), cells.shape[1])
+        order = cells.index if self.keys else in_order(cells).index
+        return page.table(pd.concat([cells, totals], axis=1).loc[order], cells.shape[1])
 
     def model(self) -> str:
         call, facts = self.fit._call, overview.facts(self.fit, bound=self.bound)
