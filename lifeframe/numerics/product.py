@@ -22,6 +22,8 @@ class Product:
         self._order = sorted(range(len(factors)), key=lambda k: -self._depths[k])
         self.sizes = [factor.shape[1] for factor in factors]
         self._totals = self._contract(mass[:, None])[:, 0]
+        # Combinations whose mass underflows at every node. The caller checks, by `members`, that none of them matters.
+        self._lost = ~((self._totals > 1e-290) & (self._totals < np.inf))
 
     def _factor(self, k: int) -> Array:
         """Factor k without its constant axes, as (sample, earlier axes..., its last axis, alternative)."""
@@ -47,7 +49,11 @@ class Product:
 
     def expect(self, values: Array) -> Array:
         """The expectations of `values` (sample, item, grid...) under each combination: (sample, item, combination)."""
-        return np.asarray(self._contract(self.mass[:, None] * values) / self._totals[:, None])
+        found = self._contract(self.mass[:, None] * values) / self._totals[:, None]
+        if self._lost.any():
+            middle = np.ravel_multi_index([size // 2 for size in self.sizes], self.sizes)
+            found = np.where(self._lost[:, None], found[..., middle, None], found)
+        return np.asarray(found)
 
     def members(self, combinations: Array) -> Array:
         """The probabilities under a few combinations: (sample, combination, grid...)."""
@@ -61,8 +67,8 @@ class Product:
     def mixture(self, shares: Array) -> Array:
         """The probabilities averaged over the combinations: (sample, 1, grid...)."""
         count = len(self.mass)
-        held = (shares / self._totals).reshape(count, *self.sizes).transpose(0, *(1 + np.array(self._order)))
-        held = held.reshape(count, -1)
+        held = np.where(self._lost, 0.0, shares / self._totals).reshape(count, *self.sizes)
+        held = held.transpose(0, *(1 + np.array(self._order))).reshape(count, -1)
         for k in reversed(self._order):
             factor = self._factor(k)
             grid = held.shape[1:-1] + (1,) * (factor.ndim - held.ndim)
@@ -71,9 +77,8 @@ class Product:
                 held = factor @ np.swapaxes(held[..., 0, :, :], -1, -2)
             else:
                 held = (held @ factor[..., None])[..., 0]
-        return np.asarray(
-            (self.mass * held.reshape(held.shape[:-1] + (1,) * (self.mass.ndim - held.ndim + 1)))[:, None]
-        )
+        mixed = self.mass * held.reshape(held.shape[:-1] + (1,) * (self.mass.ndim - held.ndim + 1))
+        return np.where(mixed < np.inf, mixed, 0.0)[:, None]  # the factors overflow only where the mass underflows
 
 
 def through_common_points(

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pytest
 from scipy import integrate, special
 
 import lifeframe as lf
+from lifeframe.plugin import Prior
+from lifeframe_standard.priors import Uniform
 
 LAYERED = {
     "shape": "gamma(shape=uniform(0, 1), rate=uniform(0, 3))",
@@ -130,3 +133,60 @@ def test_draws_come_from_the_mixture(bearings):
 def test_unsuitable_hyperpriors(bearings, prior, words):
     with pytest.raises(lf.SpecError, match=words):
         bearings.life.fit("exponential", method="ebayes", prior=prior)
+
+
+def _mean_of_an_exponential_scale(times, log_prior, low, high):
+    y = np.linspace(low, high, 20001)
+    log_mass = log_prior(y) - len(times) * y - times.sum() * np.exp(-y)
+    mass = np.exp(log_mass - log_mass.max())
+    return integrate.simpson(mass * np.exp(y)) / integrate.simpson(mass)
+
+
+@pytest.mark.parametrize(
+    ("prior", "log_prior", "high"),
+    [
+        ("power(shape=gamma(0.3, 1.5))", lambda y: -1.3 * np.log(1.5 - y), 0.0),
+        ("power(shape=gamma(0.01, 0.01))", lambda y: -1.01 * np.log(0.01 - y), 0.0),
+        ("gamma(2, gamma(0.001, 0.001))", lambda y: 2 * y - 2.001 * np.log(0.001 + np.exp(y)), 4.0),
+    ],
+)
+def test_hierarchical_with_vague_hyperpriors(flood, prior, log_prior, high):
+    fit = flood.life.fit("exponential", method="hierarchical", prior=prior)
+    assert fit.params["scale"] == pytest.approx(_mean_of_an_exponential_scale(flood.level, log_prior, -4, high), 1e-6)
+
+
+def test_hierarchical_with_a_hyperprior_much_wider_than_the_prior(flood):
+    nodes, weights = np.polynomial.legendre.leggauss(30)
+    variance = 100 + (0.5 + 0.2 * nodes[:, None]) ** 2
+    expected = _mean_of_an_exponential_scale(
+        flood.level, lambda y: np.log(weights @ (np.exp(-(y**2) / (2 * variance)) / np.sqrt(variance))), -4, 4
+    )
+    fit = flood.life.fit("exponential", method="hierarchical", prior="lognormal(normal(0, 10), uniform(0.3, 0.7))")
+    assert fit.params["scale"] == pytest.approx(expected, 1e-4)
+
+
+def test_hierarchical_refuses_a_density_without_its_constant(flood):
+    @dataclass(frozen=True, repr=False)
+    class Bare(Prior):
+        name = "bare"
+        rate: float
+
+        def log_density(self, x):
+            return -self.rate * x
+
+    with pytest.raises(lf.SpecError, match="normalising constant"):
+        flood.life.fit("exponential", method="hierarchical", prior=Bare(Uniform(2, 4)))
+
+
+def test_ebayes_with_a_hyperprior_whose_far_nodes_are_absurd(flood):
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    rate, weights = np.exp(nodes[:, None]), weights / weights.sum()
+    shape, scale = np.geomspace(1e-4, 14, 600), np.geomspace(0.01, 6, 1200)
+    z = shape[:, None, None] * np.log(flood.level.to_numpy() / scale[:, None])
+    mass = np.exp((np.log(shape)[:, None, None] + z - np.exp(z)).sum(axis=2)) * scale**2 * np.exp(-4 * scale)
+    margins = mass.sum(axis=1) * shape**2 * np.exp(-rate * (shape - shape[0]))
+    prior = {"shape": "gamma(2, lognormal(0, 1))", "scale": "gamma(2, 4)"}
+    fit = flood.life.fit("weibull", method="ebayes", prior=prior, loss="squared")
+    assert fit.params["shape"] == pytest.approx(weights @ (margins @ shape / margins.sum(axis=1)), 1e-5)
+    mixture = weights @ (margins / margins.sum(axis=1, keepdims=True))
+    assert fit.summary().upper["shape"] == pytest.approx(np.interp(0.975, mixture.cumsum() - mixture / 2, shape), 2e-3)

@@ -333,3 +333,11 @@ def test_joint_draws_have_the_posterior_of_any_function(fans):
     draws, life = fit.draws(200_000), fit.quantile(0.1)
     drawn = draws.scale * (-np.log(0.9)) ** (1 / draws["shape"])
     assert [(drawn < life.lower[0]).mean(), (drawn > life.upper[0]).mean()] == pytest.approx([0.025] * 2, abs=0.0015)
+
+
+@pytest.mark.parametrize("prior", ["gamma(0.0001, 0.0001)", "gamma(0.00001, 0.001)"])
+def test_a_vague_prior_is_not_said_to_contradict_the_data(bearings, prior):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fit = bearings.life.fit("exponential", method="bayes", prior=prior)
+    assert fit.params["scale"] == pytest.approx(bearings.revolutions.sum() / 22, 0.005)

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lifeframe.errors import LifeframeError
-from lifeframe.inference.bayes.hyperpriors import Mixture, hyperpriors
+from lifeframe.inference.bayes.hyperpriors import Mixture, hyperpriors, landmark
 from lifeframe.inference.belief import Factor
 from lifeframe.inference.maximum import maximum_likelihood
 from lifeframe.model.estimator import Problem
+from lifeframe.model.prior import Prior
 from lifeframe.model.target import Target, named_target
 from lifeframe.numerics.arrays import Array, quiet
 from lifeframe.numerics.special import normal_quantile
@@ -61,8 +62,12 @@ def on_priors(estimate: "BayesEstimate") -> list[str]:
     for factor in informative:
         assert factor.target is not None
         value = np.broadcast_to(factor.target.value(centre), len(estimate.ok))
-        low, high = _plausible(factor)
+        priors = _likely(factor)
+        ends = np.array([prior.quantile(np.array([_TAIL, 1 - _TAIL])) for prior in priors])
+        low, high = ends[:, 0].min(), ends[:, 1].max()
         outside = estimate.ok & ((value < low) | (value > high))
+        if outside.any():
+            outside &= np.all([_thin(prior, value) for prior in priors], axis=0)
         # A bounded prior holds the posterior inside by force; the likelihood's protest is heard below.
         if outside.any() and not any(estimate.ensemble.typical.bounds[factor.names[0]].finite):
             return [
@@ -88,13 +93,20 @@ def on_priors(estimate: "BayesEstimate") -> list[str]:
     return found
 
 
-def _plausible(factor: Factor) -> tuple[float, float]:
-    """The range that holds all but a sliver of a prior, under any of its likely hyperparameters."""
+def _likely(factor: Factor) -> list[Prior]:
+    """A factor's prior at the corners of its likely hyperparameters."""
     options = {name: hyper.quantile(np.array([0.02, 0.98])) for name, hyper in hyperpriors(factor.prior).items()}
     corners = [dict(zip(options, map(float, corner), strict=True)) for corner in product(*options.values())]
-    priors = [factor.prior.with_options(**corner) for corner in corners] if options else [factor.prior]
-    ends = np.array([prior.quantile(np.array([_TAIL, 1 - _TAIL])) for prior in priors])
-    return float(ends[:, 0].min()), float(ends[:, 1].max())
+    return [factor.prior.with_options(**corner) for corner in corners] if options else [factor.prior]
+
+
+def _thin(prior: Prior, value: Array) -> Array:
+    """Whether a prior's density has fallen off. A vague one leaves little mass beyond values that it does not mind."""
+    if prior.support[0] < 0:
+        return np.ones(len(value), dtype=bool)
+    return np.asarray(
+        ~(prior.log_density_of_log(np.log(value)) > prior.log_density_of_log(np.log(landmark(prior))) - 3)
+    )
 
 
 @quiet

@@ -1,5 +1,6 @@
 """The posteriors under every value of the hyperparameters, and their mixture: what E-Bayes averages over."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -120,12 +121,14 @@ class Ensemble:
         (posterior, belief), sizes = self._shared, [ORDERS[level] for level in levels]
         # The middle prior, and the corners of each factor's hyperparameters taken in step across the factors.
         places = [k for options in self._hyper for k in range(len(options))]
+        ends = [_outermost(hyper, level) for hyper, level in zip(self._flat, levels, strict=True)]
         corners = [
-            [(size - 1) * (corner >> k & 1) for size, k in zip(sizes, places, strict=True)]
-            for corner in range(2 << max(places))
+            [end[corner >> k & 1] for end, k in zip(ends, places, strict=True)] for corner in range(2 << max(places))
         ]
         witnesses = np.ravel_multi_index(tuple(np.array([[size // 2 for size in sizes], *corners]).T), sizes)
-        each = posterior.under(_Ratios(self._belief, belief, self._nodes(levels)), len(shares), witnesses)
+        nodes = self._nodes(levels)
+        alternatives = [math.prod(map(len, values.values())) for values in nodes if values]
+        each = posterior.under(_Ratios(self._belief, belief, nodes), alternatives, witnesses)
         return Members(each, shares, each.mixture(shares))
 
     def _tiled(self, levels: Levels, shares: Array) -> Members:
@@ -196,6 +199,13 @@ class _Ratios:
                 factor.log_density(self._model, wide, rows, priors) - outer.log_density(self._model, wide, rows)
             )
         return ratios
+
+
+def _outermost(hyperprior: Prior, level: int) -> Array:
+    """The first and last nodes of a rule that matter. With an unbounded range, the rest lie absurdly far out."""
+    weights = hyper_rule(hyperprior, level).weights
+    least = 0.0 if np.isfinite(hyperprior.support).all() else 1e-5
+    return np.flatnonzero(weights >= least)[[0, -1]]
 
 
 def _envelope(priors: Prior) -> Prior:

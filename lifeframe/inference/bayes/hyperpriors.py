@@ -1,6 +1,5 @@
 """Priors whose options have priors of their own: rules to average over them, and the prior with them integrated out."""
 
-import itertools
 from collections.abc import Hashable, Mapping
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from lifeframe.numerics.rules import gauss_rule, probability_rule
 from lifeframe.numerics.table import Table
 
 ORDERS = (3, 5, 8, 14, 24, 48)
+_MOST_COMPONENTS = 70_000
 
 
 def hyperpriors(prior: Prior) -> dict[str, Prior]:
@@ -107,14 +107,8 @@ class Mixture(Prior):
     @quiet
     def __init__(self, prior: Prior) -> None:
         self._prior, self._hyper = prior, hyperpriors(prior)
-        step = {1: 1 / 512, 2: 1 / 14, 3: 1 / 5}.get(len(self._hyper), 1 / 2)
-        p, weights = probability_rule(step)
-        options = combinations({name: hyper.quantile(p) for name, hyper in self._hyper.items()})
-        self._components = prior.with_options(**options)
-        shares = np.array(list(itertools.product(weights, repeat=len(options))))
-        every_other = np.array(list(itertools.product(np.arange(len(p)) % 2, repeat=len(options))))
-        self._log_shares = np.log(shares).sum(axis=1)
-        self._log_coarse = self._log_shares + np.log(2.0 * every_other).sum(axis=1)
+        self._steps = dict.fromkeys(self._hyper, {1: 1 / 512, 2: 1 / 14, 3: 1 / 5}.get(len(self._hyper), 1 / 2))
+        self._lay_rule()
         low, high = self._components.support
         self._support = float(np.min(low)), float(np.max(high))
         self._logged = self._support[0] >= 0
@@ -131,6 +125,29 @@ class Mixture(Prior):
     @property
     def support(self) -> tuple[Values, Values]:
         return self._support
+
+    def _lay_rule(self) -> None:
+        """The components and their log shares; and for each hyperparameter, the shares with half of its nodes."""
+        rules = {name: probability_rule(step) for name, step in self._steps.items()}
+        values = {name: self._hyper[name].quantile(p) for name, (p, _) in rules.items()}
+        self._components = self._prior.with_options(**combinations(values))
+        self._log_shares = sum(combinations({name: np.log(w) for name, (_, w) in rules.items()}).values(), np.zeros(1))
+        halves = combinations({name: np.log(2.0 * (np.arange(len(p)) % 2)) for name, (p, _) in rules.items()})
+        self._log_halves = {name: self._log_shares + half for name, half in halves.items()}
+
+    def _refine_rule(self, points: Array) -> None:
+        """Add nodes for a hyperparameter that moves the prior by more than the prior's own width."""
+        while 2 * len(self._log_shares) <= _MOST_COMPONENTS:
+            whole = self._exactly(points, self._log_shares)
+            doubts = {
+                name: np.fmax.reduce(np.abs(self._exactly(points, half) - whole), initial=0.0)
+                for name, half in self._log_halves.items()
+            }
+            worst = max(doubts, key=doubts.__getitem__)
+            if doubts[worst] < 1e-3:
+                return
+            self._steps[worst] /= 2
+            self._lay_rule()
 
     def _exactly(self, points: Array, log_shares: Array) -> Array:
         """The log density of the value, or of its logarithm if it is positive."""
@@ -149,22 +166,37 @@ class Mixture(Prior):
         """A centre and width, and the log density against asinh of the standardised, unbounded value."""
         centre, width = 0.0, 1.0
         if self.proper:
-            typical = self._prior.with_options(**{name: float(h.quantile(0.5)) for name, h in self._hyper.items()})
-            quartiles = typical.quantile(np.array([0.25, 0.5, 0.75]))
-            low, centre, high = self._bounds.unbounded(np.log(quartiles) if self._logged else quartiles)
-            width = min(high - low, 1.0) if self._logged else high - low
+            typical = self._prior.with_options(**{name: landmark(hyper) for name, hyper in self._hyper.items()})
+            marks = np.append(typical.quantile(np.array([0.25, 0.75])), landmark(typical))
+            marks = np.log(marks) if self._logged else marks
+            if np.isfinite(marks).all():  # the quartiles of a very vague prior underflow
+                self._check_constant(typical, marks[0], marks[1])
+            low, high = self._bounds.unbounded(marks[:2])
+            centre = self._bounds.outside(marks[2]) if np.isfinite(marks[2]) else 0.0
+            width = np.fmin(high - low, 1.0) if self._logged else high - low
+            self._refine_rule(self._bounds.inside(centre + width * np.linspace(-2.0, 2.0, 9))[0])
         u = np.linspace(-9.0, 9.0, 721)
-        points, log_slope = self._bounds.inside(centre + width * np.sinh(u))
+        points, _ = self._bounds.inside(centre + width * np.sinh(u))
         values = self._exactly(points, self._log_shares)
-        total = np.exp(values + log_slope) @ np.cosh(u) * width * (u[1] - u[0])
-        if self.proper and abs(total - 1) > 0.05:
+        held = np.flatnonzero(values > values.max() - 1e6)
+        kept = slice(held[0], held[-1] + 1)
+        return centre, width, Table([u[kept]], np.maximum(values[kept], values.max() - 1e6))
+
+    def _check_constant(self, component: Prior, low: float, high: float) -> None:
+        """Half of a component lies between its quartiles. The mixture's own tails can be too heavy to add up."""
+        p, weights = probability_rule(1 / 16)
+        x = low + (high - low) * p
+        total = (
+            2
+            * (high - low)
+            * weights
+            @ np.exp((component.log_density_of_log if self._logged else component.log_density)(x))
+        )
+        if abs(total - 1) > 0.01:
             raise SpecError(
                 f"The density of {self.spec} integrates to {total:.3g}, not 1, so its hyperpriors cannot be "
                 "integrated out. Its log_density must include the normalising constant."
             )
-        held = np.flatnonzero(values > values.max() - 1e6)
-        kept = slice(held[0], held[-1] + 1)
-        return centre, width, Table([u[kept]], np.maximum(values[kept], values.max() - 1e6))
 
     def _tabulated(self, points: Values) -> Values:
         centre, width, table = self._table
@@ -184,7 +216,17 @@ class Mixture(Prior):
     def doubt(self, value: float) -> float:
         """How far the log density at a value moves when half of the rule's nodes are left out."""
         point = np.array([np.log(value) if self._logged else value])
-        return float(np.abs(self._tabulated(point) - self._exactly(point, self._log_coarse))[0])
+        ours = self._tabulated(point)
+        return max(float(np.abs(ours - self._exactly(point, half))[0]) for half in self._log_halves.values())
+
+
+def landmark(prior: Prior) -> float:
+    """The median; or, of a prior spread over many decades, the place where its logarithm is densest."""
+    quartiles = prior.quantile(np.array([0.25, 0.5, 0.75]))
+    if prior.support[0] < 0 or quartiles[2] < 1e3 * quartiles[0]:
+        return float(quartiles[1])
+    values = prior.quantile(probability_rule(1 / 64)[0])
+    return float(values[np.nan_to_num(prior.log_density_of_log(np.log(values)), nan=-np.inf).argmax()])
 
 
 class JointMixture(JointPrior):

@@ -69,7 +69,7 @@ class GridPosterior(Reweighable):
     @property
     def _cost(self) -> int:
         """Numbers held for each node."""
-        return 1 if self._ratios is None else 32
+        return 1 if self._ratios is None else max(32, self._sizes[-1] // 2)
 
     def _reweighed(self, grid: Grid, law: Law, shortfall: Shortfall) -> _Reweighed:
         if (grid, self._ratios) not in self._recent:

@@ -1,6 +1,7 @@
 """The log posterior as a function of coordinates, which the numerical engines share."""
 
 import copy
+import math
 from abc import ABC
 from collections.abc import Callable, Sequence
 from typing import Self
@@ -71,14 +72,17 @@ class Reweighable(Posterior, ABC):
 
     _ratios: Ratios | None = None
     _shares: Array | None = None
-    _variants = 1
+    _sizes: Sequence[int] = (1,)
     _witnesses: Array
     most_priors = 3000
 
-    def under(self, ratios: Ratios, variants: int, witnesses: Array) -> Self:
-        """The posteriors under every combination of the factors' alternatives; `witnesses` numbers the extremes."""
+    def under(self, ratios: Ratios, sizes: Sequence[int], witnesses: Array) -> Self:
+        """The posteriors under every combination of the factors' alternatives, of which there are `sizes`.
+
+        `witnesses` numbers the extremes.
+        """
         other = copy.copy(self)
-        other._ratios, other._variants, other._witnesses = ratios, variants, witnesses
+        other._ratios, other._sizes, other._witnesses = ratios, sizes, witnesses
         return other
 
     def mixture(self, shares: Array) -> Self:
@@ -92,6 +96,10 @@ class Reweighable(Posterior, ABC):
         assert self._ratios is not None
         factors = [np.exp(ratio) for ratio in self._ratios(law, rows)]
         return Product(mass, [np.where(factor < np.inf, factor, 0.0) for factor in factors])
+
+    @property
+    def _variants(self) -> int:
+        return math.prod(self._sizes)
 
     @property
     def _priors(self) -> int:
