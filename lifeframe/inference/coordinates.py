@@ -140,7 +140,7 @@ class Coordinates:
             log_scale = (confined(scale.name) - base) / slope
             log_jacobian = log_jacobian - np.log(np.abs(slope))
         elif model.free_scale:
-            log_scale = each(self.centre) + x[-1]
+            log_scale = each(self.centre) + x[-1] - self.drift(values)
         elif scale and not model.terms:
             log_scale = scale.link.forward(values[scale.name]) / unit_power(scale, values)
         for i, term in enumerate(self.terms):
@@ -151,6 +151,15 @@ class Coordinates:
                 values[term] = each(self.shift[:, i]) + sum(each(self.basis[:, i, j]) * given[t] for j, t in later)
         coefficients = {term: values[term] for term in model.terms}
         return Law(family, at_unit_scale(family, values, log_scale), log_scale, origin, gap, coefficients), log_jacobian
+
+    def drift(self, values: Mapping[str, Values]) -> Values:
+        """About how far the log lives lie above the log scale, when both a gamma order and its power are free.
+
+        Toward the lognormal limit that grows without bound, and a search in the bare scale crawls along a bent ridge.
+        """
+        family = self.model.distribution
+        form = family.gamma_form(**{p.name: values[p.name] for p in family.shapes}) if len(self.shapes) > 1 else None
+        return 0.0 if form is None else np.log1p(form[0]) / form[1]
 
     def _anchored(self, values: Mapping[str, Values]) -> tuple[Values, Values]:
         """The anchor, on its link's scale, is base + slope · log scale."""
@@ -181,10 +190,10 @@ class Coordinates:
             if p.unit and p.name not in self.bounds and not model.terms:
                 x[p.name] = x[p.name] - unit_power(p, law.shapes) * each(self.centre)
         if (scale := model.free_scale) and self._anchor is not None:
-            bounded = scale.name in self.bounds
-            x[scale.name] = (
-                freed(scale.name, self._anchor.linked(law)) if bounded else law.log_scale - each(self.centre)
-            )
+            if scale.name in self.bounds:
+                x[scale.name] = freed(scale.name, self._anchor.linked(law))
+            else:
+                x[scale.name] = law.log_scale - each(self.centre) + self.drift(law.shapes)
         for i, term in reversed(list(enumerate(self.terms))):
             unit = each(self.basis[:, i, i])
             later = sum(each(self.basis[:, i, j]) * x[t] for j, t in enumerate(self.terms[i + 1 :], i + 1))

@@ -95,7 +95,8 @@ class Likelihood:
         for columns in chunks(sample.width, np.broadcast(power[..., 0], y[..., 0]).size, 4 * _CELLS):
             terms = power * y[..., columns]
             if entry is not None:
-                entered = np.log(np.maximum(wide.elapsed(entry[..., columns]), 0.0)) - centre[..., None]
+                late = entry[..., columns]  # 0 means no truncation, even when the threshold is negative
+                entered = np.log(np.where(late > 0, np.maximum(wide.elapsed(late), 0.0), 0.0)) - centre[..., None]
                 terms = terms + log1mexp(np.fmin(power * (entered - y[..., columns]), 0.0))
             top = terms.max(axis=-1, keepdims=True)
             top = np.where(top == -np.inf, 0.0, top)

@@ -195,8 +195,10 @@ def _from_many_starts(
         order = np.argsort(np.where(np.isfinite(heights), -heights, np.inf), axis=2)
         one_peak = model.distribution.unimodal and "truncated" not in coordinates.likelihood.sample.kinds
         kept = order[:, :, : 1 if one_peak or gaps > 1 else 4 * len(coordinates.shapes)]
-        if not one_peak and gaps == 1:  # the ends of the ladder find out whether an edge is higher
-            kept = np.concatenate([kept, np.broadcast_to([0, tried - 1], (count, 1, 2))], axis=2)
+        if not one_peak and gaps == 1:  # the ends of the ladders find out whether an edge is higher
+            shapes = points[0, 0, :, : len(coordinates.shapes)]
+            corners = np.flatnonzero(((shapes == shapes[0]) | (shapes == shapes[-1])).all(axis=1))
+            kept = np.concatenate([kept, np.broadcast_to(corners, (count, 1, len(corners)))], axis=2)
         points = np.take_along_axis(points, kept[..., None], axis=2)
     points = points.reshape(count, -1, size)
     starts = points.shape[1]

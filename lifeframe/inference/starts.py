@@ -53,7 +53,7 @@ def candidates(coordinates: Coordinates, *, widely: bool = False) -> Array:
     if model.free_scale:
         best = likelihood.best_log_scale(replace(law, log_scale=np.zeros(points.shape[:-1])))
         points[..., -1] = matched if best is None else np.where(np.isfinite(best), best, matched)
-        points[..., -1] -= coordinates.centre[:, None, None]
+        points[..., -1] += coordinates.drift(law.shapes) - coordinates.centre[:, None, None]
     elif coordinates.terms[0] == "Intercept":
         points[..., -1] = matched
     return points

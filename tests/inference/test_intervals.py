@@ -193,3 +193,25 @@ def test_the_highest_density_interval_has_equal_densities_at_its_ends(bearings):
 def test_unsuitable_requests(fans, name, settings, words):
     with pytest.raises(lf.SpecError, match=words):
         fans.life.fit(name, **settings)
+
+
+def test_profile_limits_of_a_family_that_nears_its_lognormal_limit():
+    bearings = lf.datasets.load("bearings")
+    fit, log_times = bearings.life.fit("lifetime"), np.log(bearings.iloc[:, 0].to_numpy() / 70)
+
+    def log_likelihood(order, power):  # at the best scale
+        z = np.exp(power * log_times)
+        z *= order / z.mean()
+        return (stats.gamma.logpdf(z, order) + np.log(power * z) - log_times - np.log(70)).sum()
+
+    limits = fit.summary()
+    assert (limits.upper["A"], limits.lower["D"], limits.lower["theta"]) == (np.inf, 0, 0)
+    for along in (lambda x: log_likelihood(limits.lower["A"], x), lambda x: log_likelihood(x, limits.upper["D"])):
+        best = optimize.minimize_scalar(lambda x, along=along: -along(x), bounds=(0.05, 20), method="bounded")
+        assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), 1e-4)
+
+
+def test_an_entry_at_zero_is_no_truncation_even_past_a_negative_location():
+    data = pd.DataFrame({"t": [0.958, 0.0106, 0.965, 0.437, 0.6], "entry": [0, 0, 0, 0, 0.2], "failed": 1})
+    fit = data.life.fit("weibull3", "Surv(entry, t, failed) ~ 1", fixed={"shape": 1, "location": -1})
+    assert fit.params["scale"] == pytest.approx(((data.t + 1).sum() - 1.2) / 5, 1e-7)

@@ -181,3 +181,9 @@ def test_fixing_any_parameter_at_its_estimate_leaves_the_others(bearings, name):
 def test_bad_fixed_values(bearings, fixed, error, words):
     with pytest.raises(error, match=words):
         bearings.life.fit("weibull3", fixed=fixed)
+
+
+def test_a_local_peak_is_refused_when_the_power_function_limit_is_higher():
+    times = pd.Series([0.4683, 0.0756, 0.3172, 0.5697, 0.7522, 1.2127, 0.7537, 2.6554, 1.9564, 1.3616], name="t")
+    with pytest.raises(lf.NoEstimateError):
+        times.life.fit("lifetime")

@@ -16,6 +16,7 @@ from lifeframe.numerics.special import normal_quantile
 _STIFFNESS = 50.0
 _NEAREST = np.log(100.0)  # a threshold is held to a hundredth of its estimated distance from the first failure
 _FURTHEST = np.log(3000.0)  # and to this many times the spread of the data
+_WIDEST = np.log(3e4)  # one of several shapes is held within this factor of its estimate
 
 
 class Profile(Wald):
@@ -57,6 +58,7 @@ class _Path:
         direction = (axes @ gradient[:, :, None])[:, :, 0] / self._unit[:, None]
         self._x = self._best + direction * np.minimum(self._z, 1 / np.abs(direction).max(axis=1))[:, None]
         self._inside = self._best.copy()  # the latest point within the interval
+        self._low, self._high = self._walls()
         self._goal, self._excess = np.full(len(z), np.nan), np.zeros(len(z))
         self._sound = np.ones(len(z), dtype=bool)  # whether the latest maximisation ended at the top
 
@@ -73,17 +75,30 @@ class _Path:
         value, first = value - pull * (g - goal) / 2, first - pull[:, None] * g_first
         second = second - pull[:, None, None] * g_second
         second -= stiffness[:, None, None] * g_first[:, :, None] * g_first[:, None, :]
-        if self._estimate.problem.model.free_threshold:
-            near, far = (np.exp(8 * past) for past in self._past_walls(points, chosen))
-            value, first[:, 0] = value - near - far, first[:, 0] + 8 * (near - far)
-            second[:, 0, 0] -= 64 * (near + far)
+        if walled := self._low.shape[1]:
+            k = np.arange(walled)
+            below = np.exp(8 * (self._low[chosen] - points[:, :walled]))
+            above = np.exp(8 * (points[:, :walled] - self._high[chosen]))
+            value = value - (below + above).sum(axis=1)
+            first[:, :walled] += 8 * (below - above)
+            second[:, k, k] -= 64 * (below + above)
         return value, first, second
 
-    def _past_walls(self, points: Array, chosen: Array | slice) -> tuple[Array, Array]:
-        """A threshold is kept from the first failure, where the likelihood may be unbounded, and from so far back
-        that the family has reached its limit and only rounding is left."""
-        best = self._best[chosen, 0]
-        return best - _NEAREST - points[:, 0], points[:, 0] - np.maximum(best, 0.0) - _FURTHEST
+    def _walls(self) -> tuple[Array, Array]:
+        """Soft bounds on the first coordinates, beyond which the family has reached its limit and only rounding is
+        left. A threshold is also kept from the first failure, where the likelihood may be unbounded."""
+        coordinates = self._estimate.coordinates
+        if coordinates.model.free_threshold:
+            best = self._best[:, :1]
+            return best - _NEAREST, np.maximum(best, 0.0) + _FURTHEST
+        best = self._best[:, : len(coordinates.shapes) if len(coordinates.shapes) > 1 else 0]
+        return np.minimum(best, 0.0) - _WIDEST, np.maximum(best, 0.0) + _WIDEST
+
+    @property
+    def _at_far_wall(self) -> Array:
+        x = self._x[:, : self._low.shape[1]]
+        below = (x < self._low + 0.5) & (self._estimate.problem.model.free_threshold is None)
+        return np.asarray((below | (x > self._high - 0.5)).any(axis=1))
 
     @property
     def _overflowing(self) -> Array:
@@ -120,6 +135,5 @@ class _Path:
         reached = self._moved(self._x[:, None], np.arange(len(root)))[:, 0]
         # Where the likelihood never falls far enough, g either ran off or came up against an end of its own.
         endless = (root == np.inf) & ((reached > self._goal / 2) | self._overflowing | ~self._sound)
-        if self._estimate.problem.model.free_threshold:  # a limit that only the far wall sets is no limit
-            endless |= self._past_walls(self._x, slice(None))[1] > -0.5
+        endless |= self._at_far_wall  # a limit that only a wall sets is no limit
         return np.asarray(self._centre + self._unit * np.where(endless, np.inf, np.where(settled, reached, np.nan)))
