@@ -7,6 +7,7 @@ import numpy as np
 
 from lifeframe.errors import SpecError, suggest
 from lifeframe.inference.resampling import progressive_sample
+from lifeframe.model.families import GammaPower
 from lifeframe.model.law import Law
 from lifeframe.model.sample import Sample
 from lifeframe.numerics.arrays import Array, quiet
@@ -99,7 +100,7 @@ class Plan:
     def draw(self, law: Law, count: int, generator: np.random.Generator) -> Sample:
         if self.removed:
             return progressive_sample(law, np.array(self.removed), count, generator)
-        life = law.draw(generator, (count, self.n))
+        life = _lives(law, generator, (count, self.n))
         if not self.censors:
             return Sample.of(life)
         stop: float | Array = self.time
@@ -111,6 +112,17 @@ class Plan:
         elif self.mean:
             stop = generator.exponential(self.mean, life.shape)
         return Sample.of(np.minimum(life, stop), life <= stop)
+
+
+def _lives(law: Law, generator: np.random.Generator, size: tuple[int, int]) -> Array:
+    """Random lifetimes. Inverting the gamma's distribution function would take longer than the rest of a study."""
+    form = law.distribution.gamma_form(**law.shapes) if isinstance(law.distribution, GammaPower) else None
+    if form is None:
+        return law.draw(generator, size)
+    order, power = form
+    # Gamma(A) is Gamma(A + 1) · U^(1/A), whose logarithm does not underflow at a small A.
+    log_gamma = np.log(generator.standard_gamma(order + 1, size)) - generator.standard_exponential(size) / order
+    return np.asarray(law.origin + np.exp(law.log_scale + log_gamma / power))
 
 
 def _mean_for_share(law: Law, share: float, times: str) -> float:

@@ -72,3 +72,13 @@ def test_a_share_censors_alike_across_a_grid():
 def test_a_bad_scheme_is_refused(spec, message):
     with pytest.raises(lf.SpecError, match=message):
         drawn(spec)
+
+
+@pytest.mark.parametrize(("order", "power"), [(0.004, 50), (0.6, 3), (1, 2), (40, 0.5)])
+def test_lives_of_the_gamma_families_follow_their_law(order, power):
+    law = Law.of(resolve(Distribution, "gamma"), {"shape": order + 1, "scale": 7.0})
+    lives = read_scheme(None).plan(10, law).draw(law, 2000, np.random.default_rng(3)).lower.ravel()
+    assert stats.kstest(lives, stats.gamma(order + 1, scale=7).cdf).pvalue > 0.001
+    law = Law.of(resolve(Distribution, "lifetime"), {"theta": 7.0, "A": order, "D": power})
+    lives = read_scheme(None).plan(10, law).draw(law, 2000, np.random.default_rng(3)).lower.ravel()
+    assert stats.kstest(power * np.log(lives) - np.log(7), stats.loggamma(order).cdf).pvalue > 0.001
