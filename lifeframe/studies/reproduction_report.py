@@ -68,7 +68,7 @@ class Report:
             if (printed := points.get(label)) is not None:
                 (handle,) = ax.plot(printed.index, printed.to_numpy(), marker, color=colour, markerfacecolor="none")
                 keys.append((handle, f"{label}, as printed"))
-        ax.margins(y=0.2)  # room for the legend
+        ax.margins(y=0.2 if chart.log_y else 0.55)  # room for the legend
         ax.set(xscale="log", yscale="log" if chart.log_y else "linear")
         for axis in [ax.xaxis, ax.yaxis][: 1 + chart.log_y]:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
