@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lifeframe.errors import LifeframeError, SpecError
+from lifeframe.results.arguments import check_count
 
 
 @contextmanager
@@ -27,9 +28,9 @@ def is_number(value: Any) -> bool:
 
 
 def whole(value: Any, least: int, most: int, what: str = "It") -> int:
-    if not (is_number(value) and least <= value <= most and value == int(value)):
-        raise SpecError(f"{what} must be a whole number from {least:,} to {most:,}; got {value!r}.")
-    return int(value)
+    """A count, which may be written as a float such as 1e6."""
+    integral = is_number(value) and abs(value) < 2**53 and value == int(value)
+    return check_count(int(value) if integral else value, what, most, least)
 
 
 def listed(given: Any, most: int) -> list[Any]:

@@ -20,6 +20,7 @@ from lifeframe.numerics.arrays import quiet
 from lifeframe.registry.discovery import blaming
 from lifeframe.registry.resolve import resolve, resolve_target
 from lifeframe.registry.spec import Default
+from lifeframe.results.arguments import check_fixed, checking_keywords
 from lifeframe.results.call import check_seed
 from lifeframe.results.overview import printable
 from lifeframe.studies.censoring import read_scheme
@@ -114,6 +115,7 @@ class SampleSize:
         return "\n".join(map(printable, lines))
 
 
+@checking_keywords
 @blaming
 @quiet
 def sample_size(
@@ -142,9 +144,7 @@ def sample_size(
     with under("distribution"):
         family = resolve(Distribution, distribution)
     with under("fixed"):
-        if not isinstance(fixed, Mapping | None):
-            raise SpecError(f"It takes values by name, such as {{'shape': 2}}; got {fixed!r}.")
-        model = Model(family, fixed or {})
+        model = Model(family, check_fixed(fixed))
         if not model.free:
             raise SpecError("Every parameter is fixed, so there is nothing to estimate.")
     with under("prior"):

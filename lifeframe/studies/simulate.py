@@ -10,6 +10,7 @@ from typing import Any
 from lifeframe.errors import DataError, SpecError, suggest, warn
 from lifeframe.registry.discovery import blaming
 from lifeframe.registry.spec import Default
+from lifeframe.results.arguments import checking_keywords
 from lifeframe.studies.checkpoint import Checkpoint, checkpoint_path
 from lifeframe.studies.checks import under, whole
 from lifeframe.studies.design import read_design
@@ -21,6 +22,7 @@ from lifeframe.studies.studyfile import DESIGN_KEYS
 MOST_WORKERS = 256
 
 
+@checking_keywords
 @blaming
 def simulate(
     distribution: Any,

@@ -191,3 +191,10 @@ def test_a_mistake_is_named_by_its_key_before_anything_runs(change, message, mon
     monkeypatch.setattr("lifeframe.studies.running.replicate", None)
     with pytest.raises(lf.LifeframeError, match=f"^{message}"):
         lf.simulate(**{"distribution": "weibull", "truth": {"shape": 2, "scale": 1}, "n": 10} | change)
+
+
+def test_a_misspelt_keyword_is_answered_with_the_right_one():
+    with pytest.raises(lf.SpecError, match="Did you mean 'replications'"):
+        lf.simulate("exponential", {"scale": 1}, 5, replicates=10)
+    with pytest.raises(lf.SpecError, match="Did you mean 'setup_cost'"):
+        lf.sample_size("exponential", prior="inverse_gamma(3, 4)", unit_cost=1, set_up_cost=2)
