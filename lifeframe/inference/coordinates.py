@@ -152,13 +152,17 @@ class Coordinates:
         coefficients = {term: values[term] for term in model.terms}
         return Law(family, at_unit_scale(family, values, log_scale), log_scale, origin, gap, coefficients), log_jacobian
 
+    def free_gamma_form(self, values: Mapping[str, Values]) -> tuple[Values, Values] | None:
+        """The family's gamma order and power, if it has them and two shapes are free."""
+        family = self.model.distribution
+        return family.gamma_form(**{p.name: values[p.name] for p in family.shapes}) if len(self.shapes) > 1 else None
+
     def drift(self, values: Mapping[str, Values]) -> Values:
         """About how far the log lives lie above the log scale, when both a gamma order and its power are free.
 
         Toward the lognormal limit that grows without bound, and a search in the bare scale crawls along a bent ridge.
         """
-        family = self.model.distribution
-        form = family.gamma_form(**{p.name: values[p.name] for p in family.shapes}) if len(self.shapes) > 1 else None
+        form = self.free_gamma_form(values)
         return 0.0 if form is None else np.log1p(form[0]) / form[1]
 
     def _anchored(self, values: Mapping[str, Values]) -> tuple[Values, Values]:

@@ -22,6 +22,7 @@ NO_FAILURES = (
     "gives an estimate and a bound from suspensions alone."
 )
 _PILOT_ROWS = 2000
+_LOGNORMAL_ORDER = 1e8  # beyond it, only rounding tells a generalised gamma from its limit
 _REMEDY = "Fix a parameter (fixed=), choose a simpler distribution, or use method='bayes' with a proper prior."
 
 
@@ -180,6 +181,11 @@ def _climb(coordinates: Coordinates, derivatives: Derivatives, start: Array) -> 
     found = maximise(derivatives, start)
     limits = [30.0] * bool(coordinates.model.free_threshold) + [690.0] * len(coordinates.shapes)
     found.status[(np.abs(found.x[:, : len(limits)]) > limits).any(axis=1)] = Status.RUNAWAY
+    if len(coordinates.shapes) > 1:
+        linked = found.x.T[bool(coordinates.model.free_threshold) :]
+        shapes = {p.name: p.link.value(x) for p, x in zip(coordinates.shapes, linked, strict=False)}
+        if form := coordinates.free_gamma_form({**coordinates.model.fixed, **shapes}):
+            found.status[form[0] > _LOGNORMAL_ORDER] = Status.RUNAWAY
     return found
 
 

@@ -35,6 +35,8 @@ def candidates(coordinates: Coordinates, *, widely: bool = False) -> Array:
         shapes = (np.log(sigma[:, None] * stretch) / base.spread_power)[:, :, None]
     else:
         ladders = [p.link.forward(np.array(p.typical or _LADDERS[p.domain])) for p in coordinates.shapes]
+        if coordinates.free_gamma_form({**dict.fromkeys(model.free, 1.0), **model.fixed}):
+            ladders = [np.append(ladder[0] - 4.0, ladder) for ladder in ladders]  # near the power-function limit
         shapes = np.array(list(itertools.product(*ladders)))[None]
     first = int(model.free_threshold is not None)
     points = np.zeros((count, len(gaps), shapes.shape[1], len(coordinates.names)))

@@ -208,7 +208,7 @@ class Quadrature:
             rate = np.maximum((fall - within) / spacing[:, :, None], 1e-9)  # of fall, per unit of ln(distance)
             growth = np.clip(1 + (depth[:, None, None] + 6 - fall) / rate, 1.2, 4.0)
             layout.span[rows] = np.where(short, span * growth, span)
-        moved = short.any(axis=(1, 2))
+        moved = np.asarray(short.any(axis=(1, 2)))
         return moved, hopeless | (moved & ((layout.builds[rows] > 14) | (layout.allowance[rows] < 0)))
 
     def _room(self, rows: Array) -> Array:

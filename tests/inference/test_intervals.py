@@ -215,3 +215,14 @@ def test_an_entry_at_zero_is_no_truncation_even_past_a_negative_location():
     data = pd.DataFrame({"t": [0.958, 0.0106, 0.965, 0.437, 0.6], "entry": [0, 0, 0, 0, 0.2], "failed": 1})
     fit = data.life.fit("weibull3", "Surv(entry, t, failed) ~ 1", fixed={"shape": 1, "location": -1})
     assert fit.params["scale"] == pytest.approx(((data.t + 1).sum() - 1.2) / 5, 1e-7)
+
+
+@pytest.mark.parametrize("name", ["weibull", "lognormal"])
+def test_with_late_entry_a_limit_may_be_that_of_the_pareto_tail(name):
+    time = np.array([7.51, 15.76, 5.73, 2.98, 0.79, 17.35, 19.0, 4.85])
+    entry = np.array([2.0, 3.13, 3.44, 1.45, 0.65, 3.64, 16.68, 2.25])
+    fit = pd.DataFrame({"t": time, "entry": entry, "e": 1}).life.fit(name, "Surv(entry, t, e) ~ 1")
+    exposure, floor = np.log(time / entry).sum(), fit.loglik - stats.chi2.ppf(0.95, 1) / 2
+    index = optimize.brentq(lambda a: 8 * np.log(a) - a * exposure - np.log(time).sum() - floor, 0.01, 8 / exposure)
+    assert fit.hazard(30).lower.iloc[0] == pytest.approx(index / 30, 1e-3)
+    assert not fit.summary().isna().any(axis=None)

@@ -17,6 +17,7 @@ _STIFFNESS = 50.0
 _NEAREST = np.log(100.0)  # a threshold is held to a hundredth of its estimated distance from the first failure
 _FURTHEST = np.log(3000.0)  # and to this many times the spread of the data
 _WIDEST = np.log(3e4)  # one of several shapes is held within this factor of its estimate
+_DEEPEST = 1e5  # of a log scale, which with late entry can fall for ever as the tail nears a Pareto one
 
 
 class Profile(Wald):
@@ -58,7 +59,7 @@ class _Path:
         direction = (axes @ gradient[:, :, None])[:, :, 0] / self._unit[:, None]
         self._x = self._best + direction * np.minimum(self._z, 1 / np.abs(direction).max(axis=1))[:, None]
         self._inside = self._best.copy()  # the latest point within the interval
-        self._low, self._high = self._walls()
+        self._set_walls()
         self._goal, self._excess = np.full(len(z), np.nan), np.zeros(len(z))
         self._sound = np.ones(len(z), dtype=bool)  # whether the latest maximisation ended at the top
 
@@ -75,30 +76,34 @@ class _Path:
         value, first = value - pull * (g - goal) / 2, first - pull[:, None] * g_first
         second = second - pull[:, None, None] * g_second
         second -= stiffness[:, None, None] * g_first[:, :, None] * g_first[:, None, :]
-        if walled := self._low.shape[1]:
-            k = np.arange(walled)
-            below = np.exp(8 * (self._low[chosen] - points[:, :walled]))
-            above = np.exp(8 * (points[:, :walled] - self._high[chosen]))
-            value = value - (below + above).sum(axis=1)
-            first[:, :walled] += 8 * (below - above)
-            second[:, k, k] -= 64 * (below + above)
+        if self._walled:
+            k = np.arange(points.shape[1])
+            below = np.exp(self._steepness * (self._low[chosen] - points))
+            above = np.exp(self._steepness * (points - self._high[chosen]))
+            value, first = value - (below + above).sum(axis=1), first + self._steepness * (below - above)
+            second[:, k, k] -= self._steepness**2 * (below + above)
         return value, first, second
 
-    def _walls(self) -> tuple[Array, Array]:
-        """Soft bounds on the first coordinates, beyond which the family has reached its limit and only rounding is
-        left. A threshold is also kept from the first failure, where the likelihood may be unbounded."""
-        coordinates = self._estimate.coordinates
+    def _set_walls(self) -> None:
+        """Soft bounds on the coordinates, beyond which the family has reached its limit and only rounding is left.
+
+        A threshold is also kept from the first failure, where the likelihood may be unbounded.
+        """
+        coordinates, best = self._estimate.coordinates, self._best
+        low, high, steepness = np.full_like(best, -np.inf), np.full_like(best, np.inf), np.full(best.shape[1], 8.0)
         if coordinates.model.free_threshold:
-            best = self._best[:, :1]
-            return best - _NEAREST, np.maximum(best, 0.0) + _FURTHEST
-        best = self._best[:, : len(coordinates.shapes) if len(coordinates.shapes) > 1 else 0]
-        return np.minimum(best, 0.0) - _WIDEST, np.maximum(best, 0.0) + _WIDEST
+            low[:, 0], high[:, 0] = best[:, 0] - _NEAREST, np.maximum(best[:, 0], 0.0) + _FURTHEST
+        elif (k := len(coordinates.shapes)) > 1:
+            low[:, :k], high[:, :k] = np.minimum(best[:, :k], 0.0) - _WIDEST, np.maximum(best[:, :k], 0.0) + _WIDEST
+        elif k and coordinates.model.free_scale and "truncated" in coordinates.likelihood.sample.kinds:
+            low[:, -1], steepness[-1] = np.minimum(2 * best[:, -1], 0.0) - _DEEPEST, 8 / _DEEPEST
+        self._low, self._high, self._steepness = low, high, steepness
+        self._walled = bool(np.isfinite(low).any())
 
     @property
     def _at_far_wall(self) -> Array:
-        x = self._x[:, : self._low.shape[1]]
-        below = (x < self._low + 0.5) & (self._estimate.problem.model.free_threshold is None)
-        return np.asarray((below | (x > self._high - 0.5)).any(axis=1))
+        below = (self._steepness * (self._x - self._low) < 4) & (self._estimate.problem.model.free_threshold is None)
+        return np.asarray((below | (self._steepness * (self._high - self._x) < 4)).any(axis=1))
 
     @property
     def _overflowing(self) -> Array:
