@@ -83,6 +83,8 @@ def _by_scores(
     p, weight = probability_rule(step)
     at = {name: np.asarray(value)[..., None] for name, value in values.items()}
     y = family.unit_log_quantile(p, **at)
+    # A quantile function may break down in the far tails, whose scores would then swamp the rest.
+    astray = (weight < 1e-10) & (np.abs(family.unit_log_survival(y, **at) - np.log(p[::-1])) > 1)
     quartiles = y[..., np.searchsorted(p, [0.25, 0.75])]
     h = 2e-3 * np.minimum(1.0, np.diff(quartiles))
 
@@ -97,7 +99,7 @@ def _by_scores(
     basis: list[Array] = []
     for shape in (None, *shapes) if scaled else shapes:
         score = (8 * (moved(shape, h) - moved(shape, -h)) - (moved(shape, 2 * h) - moved(shape, -2 * h))) / (12 * h)
-        score = np.where(np.isfinite(score) | (weight > 1e-10), score, 0.0) * np.sqrt(weight)
+        score = np.where((np.isfinite(score) & ~astray) | (weight > 1e-10), score, 0.0) * np.sqrt(weight)
         whole = np.linalg.norm(score, axis=-1)
         for earlier in basis * 2:
             score = score - (score * earlier).sum(axis=-1, keepdims=True) * earlier
