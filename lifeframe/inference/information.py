@@ -84,7 +84,7 @@ def _by_scores(
     at = {name: np.asarray(value)[..., None] for name, value in values.items()}
     y = family.unit_log_quantile(p, **at)
     # A quantile function may break down in the far tails, whose scores would then swamp the rest.
-    astray = (weight < 1e-10) & (np.abs(family.unit_log_survival(y, **at) - np.log(p[::-1])) > 1)
+    astray = (weight < 1e-10) & ~(np.abs(family.unit_log_survival(y, **at) - np.log(p[::-1])) < 1)
     quartiles = y[..., np.searchsorted(p, [0.25, 0.75])]
     h = 2e-3 * np.minimum(1.0, np.diff(quartiles))
 
