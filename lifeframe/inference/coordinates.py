@@ -37,7 +37,8 @@ class Coordinates:
         model = self.model = likelihood.model
         self.bounds = {name: limits for name, limits in (bounds or {}).items() if any(limits.finite)}
         self.shapes = [p for p in model.distribution.shapes if p.name in model.free]
-        self.terms = [term for term in model.terms if term in model.free]
+        # Bounded coefficients go last, so that the others can still follow their correlation with them.
+        self.terms = sorted((term for term in model.terms if term in model.free), key=lambda term: term in self.bounds)
         ends = [model.free_threshold, *self.shapes, model.free_scale]
         self.names = (*(p.name for p in ends if p), *reversed(self.terms))
         self._anchor = anchor or (named_target(model, model.free_scale.name) if model.free_scale else None)
@@ -77,7 +78,7 @@ class Coordinates:
         y = y - sample.covariates @ np.array([model.fixed.get(term, 0.0) for term in model.terms])
         size = len(self.terms)
         free = [model.terms.index(term) for term in self.terms]
-        design = sample.covariates if size == len(model.terms) else sample.covariates[:, :, free]
+        design = sample.covariates if tuple(self.terms) == model.terms else sample.covariates[:, :, free]
         stacked = np.zeros((len(y), size + 1, max(sample.width, size + 1))).transpose(0, 2, 1)
         stacked[:, : sample.width, :size], stacked[:, : sample.width, size] = design, y
         stacked[:, : sample.width] *= np.sqrt(weight / sample.size[:, None])[:, :, None]
@@ -89,8 +90,6 @@ class Coordinates:
         root[:, k, k] = np.where(redundant, np.where(lengths > 0, lengths, 1.0), root[:, k, k])
         basis = np.triu(np.linalg.inv(root)) * np.sign(root[:, k, k])[:, None, :]
         shift = np.linalg.solve(root, np.where(redundant, 0.0, fitted)[:, :, None])
-        if self.bounds.keys() & set(self.terms):
-            basis = basis * np.eye(size)
         self.basis, self.shift = basis[self.likelihood.index], shift[self.likelihood.index, :, 0]
         return np.asarray(y - (design @ shift)[:, :, 0])
 
@@ -143,12 +142,12 @@ class Coordinates:
             log_scale = each(self.centre) + x[-1] - self.drift(values)
         elif scale and not model.terms:
             log_scale = scale.link.forward(values[scale.name]) / unit_power(scale, values)
-        for i, term in enumerate(self.terms):
-            if term in self.bounds:
-                values[term] = confined(term, each(self.basis[:, i, i]))
-            else:
-                later = enumerate(self.terms[i:], i)
-                values[term] = each(self.shift[:, i]) + sum(each(self.basis[:, i, j]) * given[t] for j, t in later)
+        steps: dict[int, Values] = {}  # the coordinates as they would be without bounds
+        for i, term in reversed(list(enumerate(self.terms))):
+            unit = each(self.basis[:, i, i])
+            base = each(self.shift[:, i]) + sum(each(self.basis[:, i, j]) * step for j, step in steps.items())
+            values[term] = confined(term, unit) if term in self.bounds else base + unit * given[term]
+            steps[i] = (values[term] - base) / unit if term in self.bounds else given[term]
         coefficients = {term: values[term] for term in model.terms}
         return Law(family, at_unit_scale(family, values, log_scale), log_scale, origin, gap, coefficients), log_jacobian
 
@@ -198,13 +197,12 @@ class Coordinates:
                 x[scale.name] = freed(scale.name, self._anchor.linked(law))
             else:
                 x[scale.name] = law.log_scale - each(self.centre) + self.drift(law.shapes)
+        steps: dict[int, Values] = {}
         for i, term in reversed(list(enumerate(self.terms))):
-            unit = each(self.basis[:, i, i])
-            later = sum(each(self.basis[:, i, j]) * x[t] for j, t in enumerate(self.terms[i + 1 :], i + 1))
-            value = law.coefficients[term]
-            x[term] = (
-                freed(term, value, unit) if term in self.bounds else (value - each(self.shift[:, i]) - later) / unit
-            )
+            unit, value = each(self.basis[:, i, i]), law.coefficients[term]
+            base = each(self.shift[:, i]) + sum(each(self.basis[:, i, j]) * step for j, step in steps.items())
+            steps[i] = (value - base) / unit
+            x[term] = freed(term, value, unit) if term in self.bounds else steps[i]
         points = np.empty((len(rows), *shape[1:], len(self.names)))
         for k, name in enumerate(self.names):
             points[..., k] = x[name]

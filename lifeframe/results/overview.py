@@ -116,7 +116,7 @@ def facts(fit: "Fitted", level: float | None = None, bound: str = "both") -> dic
         "fixed": ", ".join(f"{name} = {value:g}" for name, value in model.fixed.items()),
         "data": _data(fit),
         "unit": frame.unit or "",
-        **solution.batches[0].estimate.settings(),
+        **solution.settings(),
         "interval": _interval(fit, level, bound),
     }
     if solution.count == 1:

@@ -96,6 +96,11 @@ class Solution:
             found["mc_error"] = each(lambda estimate, one: estimate.posterior_for(one).monte_carlo_error(one))
         return found
 
+    def settings(self) -> dict[str, str]:
+        """How the estimates were made, with every version of a line that differs between batches."""
+        each = [batch.estimate.settings() for batch in self.batches]
+        return {label: "; ".join(dict.fromkeys(lines[label] for lines in each if label in lines)) for label in each[0]}
+
     def cautions(self) -> list[str]:
         """Warnings about the fit as a whole, and about its parameters."""
         found = [caution for batch in self.batches for caution in batch.estimate.cautions()]

@@ -77,6 +77,15 @@ def test_a_bounded_prior_on_a_coefficient_holds(fluid):
     assert -17 < row.lower < row.estimate < row.upper < -12
 
 
+def test_a_bounded_coefficient_that_is_tied_to_the_intercept(capacitors):
+    def fit(prior):
+        return capacitors.life.fit("weibull", BOTH, method="bayes", prior={"temperature": prior}).summary()
+
+    bounded, free = fit("flat(lower=-1)"), fit("flat")
+    assert (np.abs(bounded.estimate - free.estimate) < 4 * np.hypot(bounded.mc_error, free.mc_error)).all()
+    assert (fit("flat(upper=0)").mc_error < 0.02 * free.se).all()
+
+
 def test_the_likelihood_ratio_test(capacitors, fans):
     small, large = (capacitors.life.fit("weibull", formula) for formula in ("Surv(time, status) ~ voltage", BOTH))
     assert list(large.likelihood_ratio_test(small)) == pytest.approx([4.511843779, 1, 0.03366093692])

@@ -25,10 +25,7 @@ _FAR = 0.25  # posterior standard deviations between an approximation and the ex
 def settings(estimate: "BayesEstimate") -> dict[str, str]:
     lines = {}
     for factor in estimate.belief.factors:
-        relative = ""
-        if np.ndim(factor.log_size):
-            size = f"{np.exp(factor.log_size[0]):.4g}, " if len(factor.log_size) == 1 else ""
-            relative = f" on {factor.label} / {size}its maximum likelihood estimate"
+        relative = f" on {factor.label} / its maximum likelihood estimate" if np.ndim(factor.log_size) else ""
         if len(factor.names) > 1 and "prior" not in lines:
             lines["prior"] = f"{factor.prior.spec} on {factor.label}"
         else:

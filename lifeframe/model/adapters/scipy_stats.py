@@ -46,7 +46,8 @@ class ScipyFamily(Distribution):
         return np.where(share < 0.5, np.log(share), np.log1p(-self._call(other, t, parameters)))
 
     def unit_log_quantile(self, p: Values, /, **shapes: Any) -> Values:
-        if "ppf" in self._native:
+        # A search over many shapes reaches extremes at which SciPy's own inverse can take seconds for each.
+        if "ppf" in self._native and all(np.size(value) == 1 for value in shapes.values()):
             try:
                 return np.asarray(np.log(self._call("ppf", p, shapes)))
             except (OverflowError, RuntimeError, ValueError):
