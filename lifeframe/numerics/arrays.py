@@ -41,8 +41,17 @@ def pick(values: Values, rows: Array | slice) -> Values:
 def chunks(count: int, cost: float, budget: float = 2**18) -> Iterator[slice]:
     """Cut `count` items, of `cost` numbers each, into slices of about `budget` numbers."""
     step = max(1, int(budget // max(cost, 1)))
+    if count > step:
+        _reuse_memory()
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
+
+
+@functools.cache
+def _reuse_memory() -> None:
+    """Free one large block, never touched. Until it has seen that, glibc hands each chunk's temporaries back to the
+    system and faults them in again, which takes a third of a study's time."""
+    np.empty(30_000_000, dtype=np.uint8)
 
 
 def log1mexp(x: Values) -> Values:

@@ -114,19 +114,28 @@ class Lines:
             low, high = np.where(excess < 0, level, low), np.where(excess < 0, high, level)
             newton = level - excess / density
             sound = (newton >= low) & (newton <= high) & (np.abs(excess) < 0.7 * previous)
-            middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
-            level = np.where(active, np.where(sound, newton, middle), level)
+            if not sound.all():
+                newton = np.where(sound, newton, np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2))
+            level = np.where(active, newton, level)
             previous = np.where(sound, np.abs(excess), np.inf)
-            active &= ~(sound & (np.abs(excess) < 1e-4 * tail)) & (high - low > 1e-13 * np.abs(level))
+            active &= ~(sound & (np.abs(excess) < 1e-3 * tail)) & (high - low > 1e-13 * np.abs(level))
             if not active.any():
                 break
         return level, mass
 
 
 def weighted_quantiles(values: Array, mass: Array, p: Array) -> Array:
-    """Quantiles of `values` (sample, node) as points with `mass` (sample, variant, node): (sample, variant, p)."""
-    order = np.argsort(values, axis=1)
-    running = np.cumsum(np.take_along_axis(mass, order[:, None, :], axis=2), axis=2)
-    place = np.stack([(running < share).sum(axis=2) for share in p], axis=2)
-    each = np.arange(len(values))[:, None, None]
-    return np.asarray(values[each, order[each, np.minimum(place, values.shape[1] - 1)]])
+    """Quantiles of `values` (sample, node) as points with `mass` (sample, variant, node): (sample, variant, p).
+
+    Half of each point's mass counts as below it, and the quantile function is straight between points.
+    """
+    order, each = np.argsort(values, axis=1), np.arange(len(values))[:, None, None]
+    variants = np.arange(mass.shape[1])[:, None]
+    ordered = mass[each, variants, order[:, None, :]]
+    running = np.cumsum(ordered, axis=2) - ordered / 2
+    after = np.stack([(running < share).sum(axis=2) for share in p], axis=2).clip(1, values.shape[1] - 1)
+    low, high = values[each, order[each, after - 1]], values[each, order[each, after]]
+    start, end = running[each, variants, after - 1], running[each, variants, after]
+    share = np.minimum(np.maximum((p - start) / (end - start), 0.0), 1.0)
+    nearer = np.where(share < 0.5, low, high)
+    return np.asarray(np.where(np.isfinite(high - low), low + share * (high - low), nearer))

@@ -40,13 +40,14 @@ class Surface:
         coordinates, rows = self.coordinates, np.arange(len(self.likelihood))
         bounded = coordinates.bounds or coordinates.model.free_threshold
         plain = Coordinates(self.likelihood) if bounded else coordinates
-        points = candidates(plain).reshape(len(rows), -1, len(plain.names))
-        if bounded:
-            points = coordinates.locate(plain.at(points, rows), rows)
-        extra = [np.zeros_like(points[:, 0])]
-        if (quick := quick_maximum(self.likelihood)) is not None:
-            extra.append(coordinates.locate(quick, rows))
-        points = np.concatenate([points, np.stack(extra, axis=1)], axis=1)
+        quick = quick_maximum(self.likelihood)
+        tried = [np.zeros((len(rows), 1, len(plain.names)))]
+        if quick is not None:
+            tried.append(coordinates.locate(quick, rows)[:, None])
+        if quick is None or bounded or not np.isfinite(tried[-1]).all():
+            points = candidates(plain).reshape(len(rows), -1, len(plain.names))
+            tried.append(coordinates.locate(plain.at(points, rows), rows) if bounded else points)
+        points = np.concatenate(tried, axis=1)
         points = np.where(np.isfinite(points), points, 0.0)
         heights = self.at(points, rows)
         return np.asarray(points[rows, np.where(np.isfinite(heights), heights, -np.inf).argmax(axis=1)])
