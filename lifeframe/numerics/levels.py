@@ -118,7 +118,7 @@ class Lines:
                 newton = np.where(sound, newton, np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2))
             level = np.where(active, newton, level)
             previous = np.where(sound, np.abs(excess), np.inf)
-            active &= ~(sound & (np.abs(excess) < 1e-3 * tail)) & (high - low > 1e-13 * np.abs(level))
+            active &= ~(sound & (np.abs(excess) < 1e-4 * tail)) & (high - low > 1e-13 * np.abs(level))
             if not active.any():
                 break
         return level, mass
