@@ -61,7 +61,7 @@ def test_threads_and_processes_give_the_same_bits_though_one_dies(tmp_path):
 def test_dask_gives_the_same_bits_though_a_worker_dies(tmp_path):
     distributed = pytest.importorskip("distributed")
     token, study = with_a_death(tmp_path)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=str(tmp_path), **local) as cluster,
         distributed.Client(cluster) as client,
