@@ -102,10 +102,6 @@ class Belief:
         factor = self.factor(self.model.free_scale.name) if self.model.free_scale else None
         return factor.target if factor else None
 
-    @property
-    def proper(self) -> bool:
-        return all((factor := self.factor(name)) and factor.prior_for().proper for name in self.model.free)
-
     def kernel(self, name: str) -> GammaKernel | None:
         """The prior of one positive parameter as a gamma kernel, if it is one. Its bounds are not considered."""
         factor = self.factor(name)

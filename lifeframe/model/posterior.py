@@ -96,6 +96,11 @@ class Answer(NamedTuple):
     values: Array
     error: Array
 
+    @classmethod
+    def blank(cls, items: int, samples: int, priors: int = 1) -> "Answer":
+        """NaN throughout, for an engine to fill in."""
+        return cls(np.full((items, samples, priors), np.nan), np.zeros(samples))
+
 
 class Posterior(ABC):
     """The joint posterior of each sample in a batch, whatever engine made it.
@@ -116,6 +121,11 @@ class Posterior(ABC):
     @abstractmethod
     def draw(self, count: int, generator: np.random.Generator) -> Law:
         """Random parameter values, with the axes (sample, draw)."""
+
+    def answerable(self, wanted: Array | None = None) -> Array:
+        """Which samples have a posterior, among those marked `wanted`."""
+        ok = ~self.reasons.astype(bool)
+        return ok if wanted is None else np.asarray(ok & wanted)
 
     def centre(self, model: Model) -> Law:
         """Typical parameter values for each sample: by default, the medians."""

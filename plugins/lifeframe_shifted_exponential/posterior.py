@@ -103,8 +103,8 @@ class _ShiftedPosterior(Posterior):
         return GammaPosterior(Model(self._model.distribution, {"location": 0.0}), kernel)
 
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
-        chosen = ~self.reasons.astype(bool) & (True if wanted is None else wanted)
-        answer = Answer(np.full((items, len(chosen), 1), np.nan), np.zeros(len(chosen)))
+        chosen = self.answerable(wanted)
+        answer = Answer.blank(items, len(self.reasons))
         if not chosen.any():
             return answer
         with np.errstate(all="ignore"):

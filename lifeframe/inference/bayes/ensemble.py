@@ -74,7 +74,7 @@ class Ensemble:
         """Whether the shared nodes hold and resolve every prior's posterior."""
         each, model = self.members(self.coarsest).each, self._belief.model
         check = each.ask(named_target(model, model.free[0]), lambda marginal: [marginal.expect_linked(np.ones_like)])
-        return not ((check.error > 1e-2) | np.isnan(check.values).any(axis=(0, 2)))[~each.reasons.astype(bool)].any()
+        return not ((check.error > 1e-2) | np.isnan(check.values).any(axis=(0, 2)))[each.answerable()].any()
 
     def _changed(self, change: Callable[[Factor, int], Factor], belief: Belief | None = None) -> Belief:
         belief = belief or self._belief

@@ -26,6 +26,7 @@ from lifeframe.numerics.arrays import Array, quiet
 from lifeframe.registry.resolve import resolve
 
 Treatment = Literal["refuse", "average", "integrate"]
+_KEPT_NUMBERS = 4_000_000  # every column of a table asks for the same decisions, so they are kept up to this size
 
 
 class Decision(NamedTuple):
@@ -62,8 +63,10 @@ class BayesEstimate(Estimate):
             return prior
         if self.treatment == "refuse":
             raise SpecError(f"The prior {prior.spec} has hyperpriors. Use method='ebayes' or 'hierarchical'.")
+        if self.treatment == "integrate":
+            return integrated(prior)
         check_range(prior)
-        return integrated(prior) if self.treatment == "integrate" else prior
+        return prior
 
     @property
     def posterior(self) -> Posterior:
@@ -88,10 +91,10 @@ class BayesEstimate(Estimate):
     def decide(self, target: Target) -> Decision:
         """The estimate of one quantity."""
         if target.key not in self._decisions:
-            if len(self._decisions) > 64:
-                self._decisions.clear()
             decide = cache(partial(self._decide, target))
             levels, left = self.ensemble.resolve(self.ensemble.coarsest, lambda levels: decide(levels).by_prior)
+            if len(self._decisions) * (decide(levels).by_prior.size + 100) > _KEPT_NUMBERS:
+                self._decisions.clear()
             self._decisions[target.key] = decide(levels)._replace(error=np.maximum(decide(levels).error, left))
         return self._decisions[target.key]
 

@@ -21,7 +21,7 @@ class Tiled(Posterior):
         self.reasons = reasons[np.arange(len(reasons)), reasons.astype(bool).argmax(axis=1)]
 
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
-        chosen = ~self.reasons.astype(bool) & (True if wanted is None else wanted)
+        chosen = self.answerable(wanted)
         values, error = self.flat.ask(target, question, items, np.repeat(chosen, self.priors))
         return Answer(values.reshape(items, -1, self.priors), error.reshape(-1, self.priors).max(axis=1))
 

@@ -81,8 +81,8 @@ class GammaPosterior(Posterior):
 
     @quiet
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
-        chosen = np.isfinite(self.order) & (True if wanted is None else wanted)
-        answer = Answer(np.full((items, len(chosen), 1), np.nan), np.zeros(len(chosen)))
+        chosen = self.answerable(wanted)
+        answer = Answer.blank(items, len(self.reasons))
         if chosen.any():
             answer.values[:, chosen] = question(_GammaMarginal(self, target, chosen, answer.error))
         return answer

@@ -115,9 +115,8 @@ class SampledPosterior(Reweighable):
 
     @quiet
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
-        count = len(self.reasons)
-        answer = Answer(np.full((items, count, self._priors), np.nan), np.zeros(count))
-        for row in np.flatnonzero(~self.reasons.astype(bool) & (True if wanted is None else wanted)).tolist():
+        answer = Answer.blank(items, len(self.reasons), self._priors)
+        for row in np.flatnonzero(self.answerable(wanted)).tolist():
             law, weight = self._nodes(row)
             answer.values[:, row : row + 1] = question(SampledMarginal(target.link, target.linked(law), weight, row))
             answer.error[row] = 0.0 if (weight * weight).sum(axis=2).max() < 2 / _LEAST_SIZE else 1.0
@@ -126,7 +125,7 @@ class SampledPosterior(Reweighable):
     @quiet
     def draw(self, count: int, generator: np.random.Generator) -> Law:
         points = np.full((len(self.reasons), count, self._centre.shape[1]), np.nan)
-        for row in np.flatnonzero(~self.reasons.astype(bool)).tolist():
+        for row in np.flatnonzero(self.answerable()).tolist():
             points[row] = generator.choice(self._weighted(row)[0], count, p=self._nodes(row)[1][0, 0])
         return self._surface.coordinates.at(points, np.arange(len(points)))
 

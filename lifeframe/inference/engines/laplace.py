@@ -115,9 +115,9 @@ class _LindleyPosterior(Reweighable):
 
     @quiet
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
-        count, model = len(self.reasons), self._belief.model
-        answer = Answer(np.full((items, count, self._priors), np.nan), np.zeros(count))
-        chosen = np.flatnonzero(~self.reasons.astype(bool) & (True if wanted is None else wanted))
+        model = self._belief.model
+        answer = Answer.blank(items, len(self.reasons), self._priors)
+        chosen = np.flatnonzero(self.answerable(wanted))
         for part in chunks(len(chosen), self._variants * len(self._points)):
             rows = chosen[part]
             samples = self._index[rows]
@@ -187,9 +187,8 @@ class _LaplacePosterior(Posterior):
 
     @quiet
     def ask(self, target: Target, question: Question, items: int = 1, wanted: Array | None = None) -> Answer:
-        count = len(self.reasons)
-        answer = Answer(np.full((items, count, 1), np.nan), np.zeros(count))
-        rows = np.flatnonzero(~self.reasons.astype(bool) & (True if wanted is None else wanted))
+        answer = Answer.blank(items, len(self.reasons))
+        rows = np.flatnonzero(self.answerable(wanted))
         if len(rows):
             answer.values[:, rows] = question(_LaplaceMarginal(self, target, rows))
         return answer

@@ -103,9 +103,8 @@ class GridPosterior(Reweighable):
             product, witnesses, _, _ = self._reweighed(grid, law, shortfall)
             return np.array(question(ProductMarginal(link, linked, product, witnesses, grid.rows, shortfall)))
 
-        count = len(self.reasons)
-        answer = Answer(np.full((items, count, self._priors), np.nan), np.zeros(count))
-        chosen = ~self.reasons.astype(bool) & (True if wanted is None else wanted)
+        answer = Answer.blank(items, len(self.reasons), self._priors)
+        chosen = self.answerable(wanted)
         for rows, values, ripples in self._quadrature.answer(on, chosen, self._cost):
             answer.values[:, rows] = values
             answer.error[rows] = np.maximum(ripples, self._quadrature.error[rows])
@@ -121,7 +120,7 @@ class GridPosterior(Reweighable):
             mass = self._mass(grid, self._law(grid.x, grid.rows), shortfall)[:, 0]
             return np.stack([grid.draw(i, mass[i], count, generator) for i in range(len(mass))], axis=1)
 
-        for done, values, _ in self._quadrature.answer(on, ~self.reasons.astype(bool), self._cost):
+        for done, values, _ in self._quadrature.answer(on, self.answerable(), self._cost):
             points[:, done] = values
         return self._law(list(points), rows)
 
